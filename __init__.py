@@ -1,0 +1,1 @@
+"""Tune and compare a solver for vehicle routing with split pickups and deliveries and random times."""

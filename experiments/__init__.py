@@ -1,0 +1,1 @@
+"""The history, MLflow, comparisons, statistics and reports."""

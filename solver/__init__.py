@@ -1,0 +1,1 @@
+"""Instances and their readers, the exact cost, and the compiled search."""

@@ -1,0 +1,1 @@
+"""Search spaces, racing, studies and the paper's experiments."""
