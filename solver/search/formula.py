@@ -1,0 +1,107 @@
+"""Arithmetic that users write, such as `min(k_min*n, 20000)`. It is parsed into a tree and never executed."""
+
+import ast
+import math
+import operator
+import warnings
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from itertools import pairwise
+
+MAX_LENGTH = 1000
+MAX_DEPTH = 50
+
+_OPERATIONS: dict[type, Callable[..., float]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Pow: math.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+}
+_FUNCTIONS: dict[str, Callable[..., float]] = {
+    "min": min,
+    "max": max,
+    "sqrt": math.sqrt,
+    "log": math.log,
+    "ceil": math.ceil,
+    "floor": math.floor,
+    "round": lambda value: math.floor(value + 0.5),
+}
+_SYNTAX = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.IfExp, ast.Name, ast.Load, *_OPERATIONS)
+_SPELLINGS = str.maketrans({"^": "**", "·": "*", "×": "*", "−": "-"})
+_ALLOWED = f"use numbers, + - * / ^, brackets, `a if n <= 100 else b` and {', '.join(_FUNCTIONS)}"
+
+
+def names_in(text: str) -> set[str]:
+    """The variables of a formula, in lower case."""
+    return {node.id for node in ast.walk(_parse(text)) if isinstance(node, ast.Name)} - _FUNCTIONS.keys()
+
+
+def evaluate(text: str, names: Mapping[str, float]) -> float:
+    """The formula's value. Letter case does not matter. Raises ValueError, with the cure, for anything wrong."""
+    values = {name.lower(): value for name, value in names.items()}
+    if unknown := sorted(names_in(text) - values.keys()):
+        raise ValueError(f"the formula {text!r} has the unknown name {unknown[0]!r}; it may use {', '.join(names)}")
+    try:
+        return _value(_parse(text), values)
+    except (TypeError, KeyError):
+        raise ValueError(f"the formula {text!r} misuses a function; write, say, min(a, b) or sqrt(a)") from None
+    except (ArithmeticError, ValueError):
+        where = ", ".join(f"{name} = {value}" for name, value in names.items())
+        raise ValueError(f"the formula {text!r} has no finite value for {where}; check its divisions") from None
+
+
+@lru_cache(maxsize=4096)
+def _parse(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"a formula may have {MAX_LENGTH} characters, and this has {len(text)}; shorten it")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(text.translate(_SPELLINGS).lower().strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise ValueError(f"{text!r} is not a number or a formula; {_ALLOWED}") from None
+    _check(tree, text, depth=1)
+    return tree
+
+
+def _check(node: ast.AST, text: str, depth: int) -> None:
+    if depth > MAX_DEPTH:
+        raise ValueError(f"the formula {text!r} is nested deeper than {MAX_DEPTH}; simplify it")
+    is_number = isinstance(node, ast.Constant) and type(node.value) in (int, float)
+    is_call = isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in _FUNCTIONS
+    if not (is_number or is_call or isinstance(node, _SYNTAX)):
+        raise ValueError(f"{text!r} is not a number or a formula; {_ALLOWED}")
+    for child in ast.iter_child_nodes(node):
+        _check(child, text, depth + 1)
+
+
+def _value(node: ast.expr, names: Mapping[str, float]) -> float:
+    result: float
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            result = number
+        case ast.Name(id=name):
+            result = names[name]
+        case ast.UnaryOp(op=sign, operand=operand):
+            result = _OPERATIONS[type(sign)](_value(operand, names))
+        case ast.BinOp(left=left, op=operation, right=right):
+            result = _OPERATIONS[type(operation)](_value(left, names), _value(right, names))
+        case ast.Compare(left=left, ops=tests, comparators=others):
+            pairs = pairwise(_value(side, names) for side in (left, *others))
+            result = all(_OPERATIONS[type(test)](*pair) for test, pair in zip(tests, pairs, strict=True))
+        case ast.IfExp(test=test, body=body, orelse=otherwise):
+            result = _value(body if _value(test, names) else otherwise, names)
+        case ast.Call(func=ast.Name(id=name), args=arguments):
+            result = _FUNCTIONS[name](*(_value(argument, names) for argument in arguments))
+    if not math.isfinite(result):
+        raise OverflowError
+    return float(result)

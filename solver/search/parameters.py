@@ -1,0 +1,147 @@
+"""The search's parameters and its presets. A preset is only a set of values."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from . import formula
+
+UNLIMITED = 10**15
+
+
+class Parameter(NamedTuple):
+    kind: str
+    low: float
+    high: float
+    paper: Any
+    default: Any
+    help: str
+
+
+def _switch(paper: bool, default: bool, help: str) -> Parameter:
+    return Parameter("boolean", 0, 1, paper, default, help)
+
+
+# Each is the function `propose` in the file of that name in operators/.
+OPERATORS = {
+    "shift_1_0": _switch(True, True, "Operator: one visit goes to another route."),
+    "shift_2_0": _switch(True, True, "Operator: two visits in a row go to another route."),
+    "swap_1_1": _switch(True, True, "Operator: two routes exchange one visit each."),
+    "swap_2_1": _switch(True, True, "Operator: two visits in a row are exchanged for one."),
+    "swap_2_2": _switch(True, True, "Operator: two routes exchange two visits in a row each."),
+    "swap_star_1_1": _switch(True, True, "Operator: a visit is exchanged for an equal part of a larger one."),
+    "swap_star_2_1": _switch(True, True, "Operator: the same between two visits in a row and one."),
+    "route_addition": _switch(True, True, "Operator: a split customer and the pieces around it form new routes."),
+    "k_split": _switch(True, True, "Operator: a split customer is removed and inserted again."),
+    "relocate": _switch(False, True, "Operator: one to three visits move within their route."),
+    "swap_tails": _switch(False, True, "Operator: two routes exchange their ends."),
+    "move_amounts": _switch(False, True, "Operator: amounts move between the visits of a split customer."),
+    "divide_visit": _switch(False, True, "Operator: part of a visit goes to another route."),
+}
+
+PARAMETERS = {
+    "n_p": Parameter(
+        "range", 1, 10**6, "5 if n <= 100 else 12..7 if n <= 100 else 15", "5..15",
+        "Customers that a perturbation removes, drawn anew each time.",
+    ),
+    "i_max": Parameter("integer", 1, UNLIMITED, "10 if n <= 100 else 50", 1, "Independent restarts."),
+    "i_ils": Parameter(
+        "integer", 1, UNLIMITED, "min(k_min*n, 5000 if n <= 100 else 20000)", "min(20000 + 500*n, 2000000)",
+        "Iterations of each restart.",
+    ),
+    "count_idle": _switch(False, False, "i_ils counts only iterations in a row without improvement."),
+    "split": _switch(True, True, "A customer may be served by several routes."),
+    "min_share": Parameter("real", 0, 0.5, 0, 0, "Least share of a customer's amounts that a visit moves."),
+    "pairing": _switch(True, False, "A visit that delivers also picks up."),
+    "sharing": _switch(True, False, "Two routes share at most one customer."),
+    "cheapest_first": _switch(True, False, "Construct by the cheapest insertion of all, not in random order."),
+    "free_departures": _switch(False, True, "Optimise departures during the search, not only at its end."),
+    "departure_step": Parameter("real", 0, 1e12, 15, 0, "Step of the last departure adjustment; 0 is exact."),
+    "neighbours": Parameter("integer", 1, 10**6, 40, 40, "Customers whose routes count as connected to a customer."),
+    "time_weight": Parameter("real", 0, 100, 0.2, 0.2, "Weight of the gap between windows in choosing neighbours."),
+    "move_neighbours": Parameter("integer", 0, 10**6, 10, 20, "Neighbours that operators try; 0 tries every move."),
+    "reach": Parameter("integer", 0, 10**6, 2, 2, "Places that a swapped visit may land from the one it replaces."),
+    "focus": Parameter("integer", 1, 10**6, 1, 1, "Visits on each side of a change that the descent looks at again."),
+    "string_length": Parameter("integer", 0, 10**6, 0, 10, "Longest string removed; 0 removes scattered customers."),
+    "route_removal_rate": Parameter("real", 0, 1, 0, 0.01, "Share of perturbations that remove a whole route."),
+    "tail_rate": Parameter("real", 0, 1, 0, 0.2, "Share of perturbations that also exchange two routes' ends."),
+    "skip_rate": Parameter("real", 0, 0.9, 0, 0.01, "Chance that an insertion overlooks a place."),
+    "split_rate": Parameter("real", 0, 1, 1, 0.5, "Share of perturbations that weigh splitting where room is short."),
+    "divide_rate": Parameter("real", 0, 1, 0, 0.02, "Share of perturbations that divide a customer at random."),
+    "descent_rate": Parameter("real", 0, 1, 1, 0, "Share of perturbations that a descent follows."),
+    "start_temperature": Parameter("real", 0, 1000, 0, 3, "Annealing's first temperature, in legs; 0 is none."),
+    "end_temperature": Parameter("real", 1e-6, 1000, 0.03, 0.03, "Annealing's last temperature, in legs."),
+    "polish": _switch(False, True, "Descend from the best solution at the end."),
+    **OPERATORS,
+}  # fmt: skip
+
+PRESETS = {
+    preset: {name: getattr(parameter, preset) for name, parameter in PARAMETERS.items()}
+    for preset in ("default", "paper")
+}
+
+
+def resolve(
+    preset: str, settings: Mapping[str, Any], *, n: int, k_min: int, effort: float = 1.0, time_limit: float | None = None
+) -> dict[str, Any]:
+    """Every parameter as plain numbers, for an instance of this size. Raises ValueError, with the cure."""
+    if preset not in PRESETS:
+        raise ValueError(f"there is no preset {preset!r}; choose {' or '.join(PRESETS)}")
+    for name in settings:
+        if name not in PARAMETERS:
+            close = difflib.get_close_matches(str(name).lower(), PARAMETERS, n=1)
+            cure = f"did you mean {close[0]}?" if close else f"choose from {', '.join(PARAMETERS)}"
+            raise ValueError(f"there is no parameter {name!r}; {cure}")
+    if not 0 < effort < math.inf:
+        raise ValueError(f"the effort is {effort}; give a number above 0, such as 0.01")
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise ValueError(f"the time limit is {time_limit}; give a number of seconds above 0")
+
+    values = {}
+    for name, setting in {**PRESETS[preset], **settings}.items():
+        try:
+            values[name] = _convert(PARAMETERS[name], setting, {"n": n, "k_min": k_min})
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+    values["i_ils"] = max(1, _whole(min(values["i_ils"] * effort, UNLIMITED)))
+    # A time limit is there to be used: annealing stretches over it, and a plain search restarts until it is over.
+    open_ended = "i_ils" if values["start_temperature"] > 0 else "i_max"
+    if time_limit is not None and open_ended not in settings:
+        values[open_ended] = UNLIMITED
+    return values
+
+
+def _convert(parameter: Parameter, setting: Any, names: Mapping[str, float]) -> Any:
+    if parameter.kind == "boolean":
+        word = str(setting).strip().lower()
+        if word not in ("true", "false"):
+            raise ValueError(f"{setting!r} is no switch; write true or false")
+        return word == "true"
+    if parameter.kind != "range":
+        return _number(parameter, setting, names)
+    ends = setting if isinstance(setting, list | tuple) else str(setting).split("..")
+    numbers = [_number(parameter, end, names) for end in ends]
+    if len(numbers) not in (1, 2) or numbers[0] > numbers[-1]:
+        raise ValueError(f"{setting!r} is no range; write the smaller end first, as in 12..15")
+    return [numbers[0], numbers[-1]]
+
+
+def _number(parameter: Parameter, setting: Any, names: Mapping[str, float]) -> float:
+    text = str(setting)
+    if ".." in text:
+        raise ValueError(f"{text!r} is a range; give one number or formula")
+    value = formula.evaluate(text, names)
+    if parameter.kind != "real":
+        if formula.names_in(text):  # a formula may come to less than 1 on a small instance
+            value = _whole(value) if value <= 0 else max(1, _whole(value))
+        elif abs(value - _whole(value)) > 1e-9:
+            raise ValueError(f"{text} is not a whole number; round it")
+        value = _whole(value)
+    if not parameter.low <= value <= parameter.high:
+        raise ValueError(f"{text} is out of range; give a value from {parameter.low:g} to {parameter.high:g}")
+    return value
+
+
+def _whole(value: float) -> int:
+    return math.floor(value + 0.5)
