@@ -1,0 +1,105 @@
+"""A report as data: what it says, apart from how it is shown."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which the colour-blind can tell apart. Markers and dashes do the same in grey print.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+DASHES = ("-", "--", "-.", ":")
+MISSING = "–"
+COLUMN_WIDTH = 3.4  # inches, of a journal's column
+PAGE_WIDTH = 7.0
+
+
+@dataclass(frozen=True)
+class Number:
+    """A table's figure with its format and, if it has one, its interval. CSV gets the values in full."""
+
+    value: float
+    style: str = "{:,.2f}"
+    low: float | None = None
+    high: float | None = None
+
+    @classmethod
+    def of(cls, interval: Sequence[float], style: str = "{:+.2f}%") -> "Number":
+        estimate, low, high = interval
+        return cls(estimate, style, low, high)
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        if self.low is None or self.high is None or not math.isfinite(self.high - self.low):
+            return None
+        return self.low, self.high
+
+    def __str__(self) -> str:
+        if not math.isfinite(self.value):
+            return MISSING
+        text = self.style.format(self.value)
+        return "{} [{}, {}]".format(text, *map(self.style.format, self.limits)) if self.limits else text
+
+
+Cell = str | int | float | Number | None
+
+
+def cell_text(cell: Cell) -> str:
+    if isinstance(cell, float):
+        return str(Number(cell, "{:,.2f}" if abs(cell) >= 10 else "{:.4g}"))
+    return MISSING if cell is None else str(cell)
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` names the exported files."""
+
+    name: str
+    caption: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+
+    def numeric(self) -> list[bool]:
+        """Which columns hold figures, and are therefore set flush right."""
+        return [any(isinstance(row[i], int | float | Number) for row in self.rows) for i in range(len(self.columns))]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`draw` fills an empty figure of `size` inches. Its text is shown as it is, never read as TeX."""
+
+    name: str
+    caption: str
+    draw: Callable[["Figure"], object]
+    size: tuple[float, float] = (PAGE_WIDTH, 3.2)
+
+
+Block = Paragraph | Code | Table | Chart
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    """`answer` is the first thing on the page, and its first sentence answers the job's question."""
+
+    title: str
+    answer: str
+    sections: Sequence[Section]
