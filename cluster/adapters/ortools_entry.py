@@ -1,0 +1,120 @@
+"""OR-Tools' routing solver on our objective at zero variance, without splits: guided local search."""
+
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from .common import Parameters, Problem, description, load_library, outcome, resolved, reuse
+from .whole_numbers import WholeNumbers
+
+__all__ = ["describe", "prepare", "resolve", "reuse", "run"]
+
+PARAMETERS: Parameters = {
+    "first_solution": {
+        "kind": "text", "default": "savings", "help": "How the first solution is built.",
+        "choices": ["savings", "path_cheapest_arc", "parallel_cheapest_insertion", "local_cheapest_insertion"],
+    },
+}  # fmt: skip
+HUNDREDTHS = 100  # prices must be whole, and earliness costs less than 1
+
+
+def describe() -> dict[str, Any]:
+    return description(PARAMETERS, needs_time_limit=True)
+
+
+def resolve(preset: str, settings: Mapping[str, Any], *, time_limit: float | None = None, **_: Any) -> dict[str, Any]:
+    return resolved(describe(), preset, settings, time_limit)
+
+
+def prepare(notify: object = None) -> None:
+    load_library("ortools", "ortools.constraint_solver.pywrapcp")
+
+
+def run(problem: Problem, parameters: Mapping[str, Any], seed: int, *, time_limit: float, **_: Any) -> dict[str, Any]:
+    """Its search draws no random numbers, so seeds differ only by where the clock stops it."""
+    from ortools.constraint_solver import pywrapcp
+    from ortools.constraint_solver import routing_enums_pb2 as enums
+
+    began = time.process_time()
+    model = WholeNumbers(problem)
+    k_min = math.ceil(max(sum(model.delivery), sum(model.pickup)) / model.capacity)
+    fleet = min(model.n, max(3 * k_min + 2, model.n // 4))  # ample; every idle vehicle slows the search
+    nodes = pywrapcp.RoutingIndexManager(model.n + 1, fleet, 0)
+    routing = pywrapcp.RoutingModel(nodes)
+    routing.SetArcCostEvaluatorOfAllVehicles(routing.RegisterTransitMatrix((model.costs * HUNDREDTHS).tolist()))
+    routing.SetFixedCostOfAllVehicles(model.fixed_cost * HUNDREDTHS)
+    _limit_loads(routing, model)
+    _price_windows(routing, nodes, model, problem)
+
+    search = pywrapcp.DefaultRoutingSearchParameters()
+    search.first_solution_strategy = getattr(enums.FirstSolutionStrategy, parameters["first_solution"].upper())
+    search.local_search_metaheuristic = enums.LocalSearchMetaheuristic.GUIDED_LOCAL_SEARCH
+    searching = time.process_time()
+    best = _search(routing, search, began + time_limit, slack=time_limit / 10)
+    if best is None:
+        raise RuntimeError(f"OR-Tools found no solution in {time_limit:g} s")
+
+    tours: list[list[int]] = [[] for _ in range(fleet)]
+    for vehicle, tour in enumerate(tours):
+        index = routing.Start(vehicle)
+        while not routing.IsEnd(index := best.Value(routing.NextVar(index))):
+            tour.append(nodes.IndexToNode(index))
+    return outcome(
+        model.routes(tours),
+        iterations=routing.solver().AcceptedNeighbors(),
+        setup_seconds=searching - began,
+        cpu_seconds=time.process_time() - searching,
+        best_departures=True,
+    )
+
+
+def _search(routing: Any, search: Any, deadline: float, slack: float) -> Any:
+    """Its limit is on the wall clock. Where a busy machine left it short of CPU time, let it go on."""
+    best = None
+    while True:
+        granted, started = max(deadline - time.process_time(), 0.001), time.monotonic()
+        search.time_limit.FromNanoseconds(int(granted * 1e9))
+        if best is None:
+            best = routing.SolveWithParameters(search)
+        else:
+            best = routing.SolveFromAssignmentWithParameters(best, search) or best
+        ended_by_itself = time.monotonic() - started < granted / 2
+        if ended_by_itself or deadline - time.process_time() < slack:
+            return best
+
+
+def _limit_loads(routing: Any, model: WholeNumbers) -> None:
+    """One dimension counts the deliveries still on board and one the whole load. At the start they are equal."""
+    changes = {
+        "deliveries": [-delivery for delivery in model.delivery],
+        "load": [pickup - delivery for delivery, pickup in zip(model.delivery, model.pickup, strict=True)],
+    }
+    for name, change in changes.items():
+        routing.AddDimension(routing.RegisterUnaryTransitVector(change), 0, model.capacity, False, name)
+    deliveries, load = map(routing.GetDimensionOrDie, changes)
+    for start in map(routing.Start, range(routing.vehicles())):
+        routing.solver().Add(deliveries.CumulVar(start) == load.CumulVar(start))
+
+
+def _price_windows(routing: Any, nodes: Any, model: WholeNumbers, problem: Problem) -> None:
+    """Soft bounds on a time dimension with no slack, since nobody waits, and a free start."""
+    moments = [moment for moment in (*model.ready[1:], *model.due[1:], model.closing) if moment is not None]
+    if not moments:
+        return
+    legs = model.times + [[service] for service in model.service]
+    horizon = max(moments) + int(legs.max(axis=1).sum())
+    routing.AddDimension(routing.RegisterTransitMatrix(legs.tolist()), 0, horizon, False, "time")
+    clock = routing.GetDimensionOrDie("time")
+
+    def price(name: str) -> int:
+        return max(1, round(problem[name] * HUNDREDTHS * model.cost_scale / model.time_scale))
+
+    for node in range(1, model.n + 1):
+        if model.ready[node]:
+            clock.SetCumulVarSoftLowerBound(nodes.NodeToIndex(node), model.ready[node], price("early_cost"))
+        if model.due[node] is not None:
+            clock.SetCumulVarSoftUpperBound(nodes.NodeToIndex(node), model.due[node], price("late_cost"))
+    if model.closing is not None:
+        for end in map(routing.End, range(routing.vehicles())):
+            clock.SetCumulVarSoftUpperBound(end, model.closing, price("overtime_cost"))
