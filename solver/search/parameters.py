@@ -72,6 +72,12 @@ PARAMETERS = {
     "descent_rate": Parameter("real", 0, 1, 1, 0, "Share of perturbations that a descent follows."),
     "start_temperature": Parameter("real", 0, 1000, 0, 3, "Annealing's first temperature, in legs; 0 is none."),
     "end_temperature": Parameter("real", 1e-6, 1000, 0.03, 0.03, "Annealing's last temperature, in legs."),
+    "hope": Parameter("real", -1e9, 1e9, 1e9, 1e9, "x"),
+    "tail_limit": Parameter("real", -1e9, 1e9, 10, 10, "x"),
+    "dep_tol": Parameter("real", -1e9, 1e9, 0.003, 0.003, "x"),
+    "xa": Parameter("real", -1e9, 1e9, 0, 0, "x"),
+    "xb": Parameter("real", -1e9, 1e9, 0, 0, "x"),
+    "xc": Parameter("real", -1e9, 1e9, 0, 0, "x"),
     "polish": _switch(False, True, "Descend from the best solution at the end."),
     **OPERATORS,
 }  # fmt: skip

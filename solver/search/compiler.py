@@ -1,0 +1,133 @@
+"""How kernels are compiled. All that depends on Numba's insides is here.
+
+Kernels keep no reference counts (`_nrt=False`), which triples their speed. So they cannot allocate: Python
+allocates, kernels fill. They use no `fastmath`, so that a seed means the same on every machine.
+"""
+
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def entry_kernel(function: Function) -> Function:
+    """A kernel that Python calls. It is cached on disk with all that it calls."""
+    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def kernel(function: Function, forceinline: bool = False) -> Function:
+    """A function that only other kernels call."""
+    dispatcher = numba.njit(function, no_cpython_wrapper=True, forceinline=forceinline, pipeline_class=_ForLinking, **_OPTIONS)
+    template_for = dispatcher.get_call_template
+    # Numba would compile a copy for each constant argument and each width of integer.
+    dispatcher.get_call_template = lambda arguments, named: template_for([_widened(a) for a in arguments], named)
+    return cast(Function, dispatcher)
+
+
+def inlined(function: Function) -> Function:
+    """A small kernel, copied into its callers."""
+    return kernel(function, forceinline=True)
+
+
+def _widened(argument: types.Type) -> types.Type:
+    return types.int64 if isinstance(argument, types.Integer) else types.unliteral(argument)
+
+
+class _LinkOnlyLibrary(JITCodeLibrary):
+    """Code that is optimised and turned into machine code only as part of the entry kernel.
+
+    Numba would do both for every kernel together with all that it calls, which takes most of a compilation.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _ForLinking(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+def records(fields: type, shape: int | tuple[int, ...]) -> Any:
+    """A zeroed array whose items have the annotated fields of a class."""
+    plain = {int: np.int64, float: np.float64, bool: np.bool_}
+    layout = [(name, plain.get(kind) or kind.__metadata__[0]) for name, kind in fields.__annotations__.items()]
+    return np.zeros(shape, np.dtype(layout, align=True))
+
+
+class _Reference(types.Type):
+    """The address of a named tuple. Passing the tuple itself would copy every array's header at every call."""
+
+    def __init__(self, target: types.NamedTuple) -> None:
+        self.target = target
+        super().__init__(f"{target.instance_class.__module__}.{target.instance_class.__name__}")
+
+
+@register_model(_Reference)
+class _ReferenceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, reference: _Reference) -> None:
+        super().__init__(manager, reference, manager.lookup(reference.target).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _ReferenceFields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> types.Type | None:
+        return dict(zip(reference.target.fields, reference.target.types, strict=True)).get(name)
+
+
+@lower_getattr_generic(_Reference)
+def _load_field(context: Any, builder: Any, reference: _Reference, address: Any, name: str) -> Any:
+    return builder.load(cgutils.gep_inbounds(builder, address, 0, reference.target.fields.index(name)))
+
+
+@intrinsic
+def by_reference(typing_context: Any, target: types.NamedTuple) -> Any:
+    """A stand-in for a named tuple that is passed as one address. It lives as long as the calling kernel."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once_value(builder, arguments[0])
+
+    return _Reference(target)(target), generate
+
+
+def switch(kernels: Sequence[Callable[[Any, int], None]]) -> Callable[[int, Any, int], None]:
+    """`call(k, search, visit)` for use in kernels, which calls the k-th of these."""
+
+    @intrinsic
+    def call(typing_context: Any, choice: types.Type, search: types.Type, visit: types.Type) -> Any:
+        callees = [types.Dispatcher(each) for each in kernels]
+        signatures = [callee.get_call_type(typing_context, (search, types.int64), {}) for callee in callees]
+
+        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            for number, (callee, signature) in enumerate(zip(callees, signatures, strict=True)):
+                with builder.if_then(builder.icmp_signed("==", arguments[0], arguments[0].type(number))):
+                    context.get_function(callee, signature)(builder, arguments[1:])
+            return context.get_dummy_value()
+
+        return types.none(types.int64, search, types.int64), generate
+
+    return cast(Callable[[int, Any, int], None], call)

@@ -1,0 +1,94 @@
+"""The iterated local search. Python calls `perform` for a few milliseconds of one task at a time."""
+
+import math
+
+from .attention import attend_to_all
+from .chance import happens, uniform
+from .compiler import by_reference, entry_kernel, inlined, kernel
+from .construction import insert_any, insert_cheapest
+from .departures import adjust_departures
+from .descent import descend, make_best_move
+from .neighbours import find_neighbours, remember_places
+from .perturbation import perturb
+from .state import ACCEPTED, BEST, INFINITY, TRIAL, Search, Task
+from .undo import restore, save
+
+_ALL_MOVES = 1 << 60
+
+
+@kernel
+def iterate(search: Search) -> None:
+    """Perturb the accepted solution, descend, and keep the result if it is good enough."""
+    state = search.state
+    allowance = -_temperature(search) * math.log(1 - uniform(search))
+    threshold = state.cost + allowance - state.tolerance
+    descends = state.watching = happens(search, search.settings.descent_rate)
+
+    complete = perturb(search, INFINITY if descends else threshold + search.settings.hope * state.leg_cost)
+    if descends:
+        descend(search, _ALL_MOVES)
+
+    state.iteration, state.idle = state.iteration + 1, state.idle + 1
+    if complete and state.cost < threshold:
+        remember_places(search)
+        save(search, ACCEPTED)
+        if state.cost < search.checkpoints[BEST].cost - state.tolerance:
+            save(search, BEST)
+            state.idle = 0
+    else:
+        restore(search, ACCEPTED)
+
+
+@inlined
+def _temperature(search: Search) -> float:
+    """Falls geometrically over the iterations or the time, whichever runs out first."""
+    settings, state = search.settings, search.state
+    if settings.start_temperature == 0:
+        return 0.0
+    done = max(state.iteration / settings.i_ils, state.time_used) if not settings.count_idle else 1.0
+    cooling = min(settings.end_temperature / settings.start_temperature, 1.0)
+    return state.leg_cost * settings.start_temperature * cooling ** min(done, 1.0)
+
+
+@entry_kernel
+def perform(arrays: Search, task: int, steps: int) -> bool:
+    """Do up to this many steps of a task, and return whether it is finished."""
+    search = by_reference(arrays)
+    state = search.state
+    if task == Task.FIND_NEIGHBOURS:
+        for customer in range(1, search.model.customers + 1):
+            find_neighbours(search, customer)
+    elif task == Task.CONSTRUCT or task == Task.CONSTRUCT_QUICKLY:
+        for _ in range(steps):
+            if state.unserved == 0:
+                break
+            if task == Task.CONSTRUCT:
+                insert_cheapest(search)
+            else:
+                insert_any(search)
+        return state.unserved == 0
+    elif task == Task.ATTEND_TO_ALL:
+        attend_to_all(search)
+    elif task == Task.DESCEND:
+        return descend(search, steps)
+    elif task == Task.MAKE_BEST_MOVE:
+        return make_best_move(search, steps)
+    elif task == Task.ACCEPT:
+        remember_places(search)
+        save(search, ACCEPTED)
+        save(search, BEST)
+    elif task == Task.ITERATE:
+        for _ in range(steps):
+            iterate(search)
+            if search.settings.count_idle and state.idle >= search.settings.i_ils:
+                return True
+        return False
+    elif task == Task.RETURN_TO_BEST:
+        restore(search, BEST)
+    elif task == Task.ADJUST_DEPARTURES:
+        save(search, TRIAL)
+        adjust_departures(search)
+    elif task == Task.UNDO_ADJUSTMENT:
+        restore(search, TRIAL)
+        search.checkpoints[TRIAL].active = False
+    return True

@@ -1,0 +1,167 @@
+"""K-split insertion: a customer goes, whole or in parts, into the routes that serve its neighbours."""
+
+from .attention import attend_to_gap
+from .compiler import inlined, kernel
+from .insertion import alone, insert, set_insertion, try_gap, try_route
+from .routes import cut
+from .rules import allowed_amounts, may_add_visit, may_join, new_scan
+from .state import INFINITY, NONE, Insertion, Search
+from .timing import distance
+
+WHOLE, SCRATCH, FIRST_PART = range(3)  # places in `Search.options`
+
+
+@kernel
+def remove_customer(search: Search, customer: int) -> None:
+    """Take all of a customer's visits out of their routes."""
+    while search.first_visit[customer] != NONE:
+        visit = search.first_visit[customer]
+        route = search.routes[search.stops[visit].route]
+        place = visit - route.start
+        cut(search, visit, visit, 0, -1)
+        if route.end - route.start > 1:
+            attend_to_gap(search, route.start + place - 1)
+
+
+@kernel
+def insert_customer(search: Search, customer: int, delivery: int, pickup: int) -> None:
+    """Put as much as fits where the cost grows least, and repeat with the rest."""
+    while True:
+        chosen = cheapest_insertion(search, customer, delivery, pickup)
+        delivery, pickup = delivery - chosen.delivery, pickup - chosen.pickup
+        insert(search, customer, chosen)
+        if delivery + pickup == 0:
+            return
+
+
+@inlined
+def vehicles_for(search: Search, delivery: int, pickup: int) -> int:
+    most, capacity = max(delivery, pickup), search.model.capacity
+    return 1 if most <= capacity else (most + capacity - 1) // capacity
+
+
+@kernel
+def first_load(search: Search, customer: int, delivery: int, pickup: int) -> tuple[int, int]:
+    """What a new route takes of these amounts: all that fits, or an even share if the rest would break a rule."""
+    capacity, vehicles = search.model.capacity, vehicles_for(search, delivery, pickup)
+    if vehicles == 1:
+        return delivery, pickup
+    others = (vehicles - 1) * capacity
+    if allowed_amounts(search, customer, max(delivery - others, 0), max(pickup - others, 0)):
+        return min(delivery, capacity), min(pickup, capacity)
+    return (delivery + vehicles - 1) // vehicles, (pickup + vehicles - 1) // vehicles
+
+
+@kernel
+def cheapest_insertion(search: Search, customer: int, delivery: int, pickup: int) -> Insertion:
+    """The next insertion to make for these amounts. Barred routes are tried only if no other has room."""
+    whole, capacity = search.options[WHOLE], search.model.capacity
+    load = first_load(search, customer, delivery, pickup)
+    own_cost, departure = alone(search, customer, load[0], load[1])
+    set_insertion(whole, NONE, load[0], load[1], own_cost * vehicles_for(search, delivery, pickup), departure)
+    may_split = search.state.may_split and may_add_visit(search)
+    served = search.first_visit[customer] != NONE
+
+    tight, has_room = FIRST_PART, False
+    for lifted in range(2 if search.state.barred else 1):
+        scan = new_scan(search)
+        for k in range(0, 0 if lifted else search.state.barred, 2):
+            if search.barred[k] == customer:
+                search.routes[search.barred[k + 1]].scan = scan
+        tight = FIRST_PART
+        for neighbour in search.neighbours[customer]:
+            visit = search.first_visit[neighbour]
+            while visit != NONE:
+                index, visit = search.stops[visit].route, search.stops[visit].next_visit
+                route = search.routes[index]
+                if route.scan == scan:
+                    continue
+                route.scan = scan
+                if served and not may_join(search, customer, index):
+                    continue
+                if route.delivery + delivery <= capacity and route.pickup + pickup <= capacity:
+                    has_room = True
+                    try_route(search, whole, index, customer, delivery, pickup)
+                peak = search.stops[route.start].peak_after
+                if may_split and peak + max(delivery, pickup) > capacity:
+                    search.options[tight].gap = route.start
+                    tight += 1
+        if has_room:
+            break
+    if tight == FIRST_PART:
+        return whole
+    return search.options[_weigh_parts(search, customer, delivery, pickup, tight, own_cost)]
+
+
+@kernel
+def fitting_part(search: Search, gap: int, customer: int, delivery: int, pickup: int) -> tuple[int, int]:
+    """As much of these amounts as a gap has room for, or nothing if the part or its rest would break a rule."""
+    capacity = search.model.capacity
+    delivered = min(delivery, capacity - search.stops[gap].peak_before)
+    picked = min(pickup, capacity - search.stops[gap].peak_after)
+    if search.settings.pairing and delivered < delivery and pickup > 0:
+        picked = min(picked, pickup - vehicles_for(search, delivery - delivered, 0))
+    if (
+        delivered + picked < delivery + pickup
+        and allowed_amounts(search, customer, delivered, picked)
+        and allowed_amounts(search, customer, delivery - delivered, pickup - picked)
+    ):
+        return delivered, picked
+    return 0, 0
+
+
+@inlined
+def _find_part(search: Search, option: Insertion, customer: int, delivery: int, pickup: int, limit: float) -> None:
+    """Turn an option that names a route's first gap into the cheapest partial insertion there, below `limit`."""
+    route, node = search.routes[search.stops[option.gap].route], search.nodes[customer]
+    set_insertion(option, NONE, 0, 0, limit, 0.0)
+    if (route.delivery >= search.model.capacity or delivery == 0) and (
+        route.pickup >= search.model.capacity or pickup == 0
+    ):
+        return
+    for gap in range(route.start, route.end):
+        before, after = search.stops[gap], search.stops[gap + 1]
+        detour = distance(search, before.customer, customer) + distance(search, customer, after.customer)
+        detour = search.model.travel_cost * (detour - (after.distance - before.distance))
+        if search.settings.free_departures and search.model.timed:
+            detour += node.early_cost * max(node.ready - after.arrival, 0.0)
+        if detour < option.cost or (after.tail_slope < 0 and not search.settings.free_departures):
+            delivered, picked = fitting_part(search, gap, customer, delivery, pickup)
+            if delivered + picked:
+                try_gap(search, option, gap, customer, delivered, picked)
+
+
+@kernel
+def _weigh_parts(search: Search, customer: int, delivery: int, pickup: int, tight: int, own_cost: float) -> int:
+    """The option that begins the cheapest plan: the whole, or a part weighed together with placing the rest."""
+    options = search.options
+    chosen, least, parts = WHOLE, options[WHOLE].cost, FIRST_PART
+    for k in range(FIRST_PART, tight):
+        options[parts].gap = options[k].gap
+        _find_part(search, options[parts], customer, delivery, pickup, least)
+        parts += options[parts].gap != NONE
+
+    for first in range(FIRST_PART, parts):
+        # The rest goes to one more route, or to new ones, or first fills the route that is cheapest by the unit.
+        scan, cost, part = new_scan(search), 0.0, first
+        delivery_left, pickup_left = delivery, pickup
+        while part != NONE and cost + options[part].cost < least:
+            cost += options[part].cost
+            delivery_left = max(delivery_left - options[part].delivery, 0)
+            pickup_left = max(pickup_left - options[part].pickup, 0)
+            search.routes[search.stops[options[part].gap].route].scan = scan
+            rest = options[SCRATCH]
+            rest.cost = min(least - cost, own_cost * vehicles_for(search, delivery_left, pickup_left))
+            part, unit_cost = NONE, INFINITY
+            for k in range(WHOLE, parts):
+                other = options[k]
+                if k == SCRATCH or other.gap == NONE or search.routes[search.stops[other.gap].route].scan == scan:
+                    continue
+                taken = min(other.delivery, delivery_left) + min(other.pickup, pickup_left)
+                if taken == delivery_left + pickup_left:
+                    try_gap(search, rest, other.gap, customer, delivery_left, pickup_left)
+                elif taken and other.cost < unit_cost * taken:
+                    part, unit_cost = k, other.cost / taken
+            if cost + rest.cost < least - search.state.tolerance:
+                chosen, least = first, cost + rest.cost
+    return chosen

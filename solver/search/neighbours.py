@@ -1,0 +1,52 @@
+"""Each customer's nearest others, by distance and by time window."""
+
+from .compiler import inlined, kernel
+from .state import ACCEPTED, FORMER_NEIGHBOURS, INFINITY, Search
+from .timing import leg
+
+
+@inlined
+def _remoteness(search: Search, one: int, other: int) -> float:
+    """The distance, plus the waiting or lateness that visiting `other` straight after `one` cannot avoid."""
+    length, time, _ = leg(search, one, other)
+    if not search.model.timed:
+        return length
+    first, second = search.nodes[one], search.nodes[other]
+    time += first.delivery_time + first.pickup_time
+    misfit = max(second.ready - (first.due + time), first.ready + time - second.due, 0.0)
+    return length + search.settings.time_weight * misfit / search.model.time_per_distance
+
+
+@kernel
+def find_neighbours(search: Search, customer: int) -> None:
+    row, found = search.neighbours[customer], search.bounds
+    for rank in range(FORMER_NEIGHBOURS, len(row)):
+        found[rank] = INFINITY
+    for other in range(1, search.model.customers + 1 if len(row) > FORMER_NEIGHBOURS else 0):
+        remoteness = min(_remoteness(search, customer, other), _remoteness(search, other, customer))
+        rank = len(row) - 1
+        if other == customer or remoteness >= found[rank]:
+            continue
+        while rank > FORMER_NEIGHBOURS and found[rank - 1] > remoteness:
+            row[rank], found[rank] = row[rank - 1], found[rank - 1]
+            rank -= 1
+        row[rank], found[rank] = other, remoteness
+
+
+@kernel
+def remember_places(search: Search) -> None:
+    """Note who lies beside whom in the changed routes. A move can then always undo what a perturbation did."""
+    for k in range(search.checkpoints[ACCEPTED].changed):
+        route = search.routes[search.logged_routes[ACCEPTED, k]]
+        for visit in range(route.start + 1, route.end):
+            row = search.neighbours[search.stops[visit].customer]
+            row[0], row[1] = search.stops[visit - 1].customer, search.stops[visit + 1].customer
+
+
+@inlined
+def move_neighbours(search: Search) -> int:
+    """How much of a neighbour list the operators try."""
+    listed = search.neighbours.shape[1]
+    if search.state.thorough or search.settings.move_neighbours == 0:
+        return listed
+    return min(listed, FORMER_NEIGHBOURS + search.settings.move_neighbours)

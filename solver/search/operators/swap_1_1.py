@@ -1,0 +1,10 @@
+"""Swap 1-1: two routes exchange one visit each. They need not land in each other's place."""
+
+from ..compiler import inlined
+from ..exchange import swap
+from ..state import Search
+
+
+@inlined
+def propose(search: Search, at: int) -> None:
+    swap(search, at, at, 1)

@@ -1,0 +1,11 @@
+"""Swap 2-1: two visits in a row are exchanged for one visit of another route."""
+
+from ..compiler import inlined
+from ..exchange import swap
+from ..state import Search
+
+
+@inlined
+def propose(search: Search, at: int) -> None:
+    swap(search, at, at + 1, 1)
+    swap(search, at, at, 2)

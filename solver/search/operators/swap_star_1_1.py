@@ -1,0 +1,10 @@
+"""Swap* 1-1: a visit that picks up at least what it delivers moves behind a larger one, part of which replaces it."""
+
+from ..compiler import inlined
+from ..split_swap import split_swap
+from ..state import Search
+
+
+@inlined
+def propose(search: Search, at: int) -> None:
+    split_swap(search, at, at, 1)

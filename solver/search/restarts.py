@@ -1,0 +1,155 @@
+"""A run: independent restarts of the compiled search, in slices short enough for the clock and for Ctrl-C."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .allocation import allocate, plain_routes, reset
+from .loading import compiled_search
+from .parameters import UNLIMITED
+from .state import BEST, FORMER_NEIGHBOURS, Task
+
+_SLICE_SECONDS = 0.004
+_POLISH_SHARE = 0.015  # of a time limit
+_clock = time.thread_time
+
+
+class Run:
+    """See `entry.run` for the arguments and the result."""
+
+    def __init__(
+        self,
+        problem: Mapping[str, Any],
+        parameters: Mapping[str, Any],
+        seed: int,
+        time_limit: float | None,
+        progress: Callable[[float, float], bool | None] | None,
+    ) -> None:
+        self.kernel = compiled_search()
+        self.began = _clock()
+        self.parameters, self.seed, self.time_limit, self.progress = parameters, seed, time_limit, progress
+        self.search: Any = allocate(problem, parameters)
+        self.state = self.search.state
+        self._do(Task.FIND_NEIGHBOURS)
+        self.leg_cost = _leg_cost(problem, self.search.neighbours)
+        self.end = math.inf if time_limit is None else self.began + time_limit
+        self.deadline = self.end
+        self.interrupted = False
+        self.restarts_done = 0
+        self.least_costs: dict[int, float] = {}  # by checkpoint, over the restarts so far
+
+    def perform(self, numbers: Iterable[int], ladder: Iterable[int]) -> dict[str, Any]:
+        setup_seconds = _clock() - self.began
+        counts = sorted({count for count in ladder if 0 < count < self.parameters["i_ils"]})
+        restarts = []
+        for number in numbers:
+            restarts.append({"restart": number, "checkpoints": self._restart(number, counts)})
+            self.restarts_done += 1
+            if self.interrupted or _clock() >= self.end:
+                break
+        return {"setup_seconds": setup_seconds, "interrupted": self.interrupted, "restarts": restarts}
+
+    def _restart(self, number: int, ladder: list[int]) -> list[dict[str, Any]]:
+        """Construct, descend, iterate, adjust the departures."""
+        parameters, began = self.parameters, _clock()
+        reset(self.search, self.seed, number)
+        self.state["leg_cost"], self.state["departure_tolerance"] = self.leg_cost, parameters["dep_tol"] * self.leg_cost
+        self.state["tolerance"] = 1e-5 * self.leg_cost
+        end = self.end
+        if parameters["start_temperature"] > 0 and parameters["i_max"] < UNLIMITED:  # each cools in its share of time
+            end = began + (end - began) / max(parameters["i_max"] - self.restarts_done, 1)
+        self.deadline = end - (_POLISH_SHARE * (end - began) if parameters["polish"] and end < math.inf else 0)
+
+        if not (parameters["cheapest_first"] and self._repeat(Task.CONSTRUCT)):
+            self._do(Task.CONSTRUCT_QUICKLY, UNLIMITED)
+        if parameters["descent_rate"] > 0:
+            self._descend_thoroughly()
+        self._do(Task.ACCEPT)
+
+        checkpoints = []
+        for count in ladder:
+            self._iterate(count)
+            if self.interrupted:
+                break
+            paused = _clock()
+            checkpoints.append(self._checkpoint(count, began))
+            began += _clock() - paused  # a run without this checkpoint would not have spent it
+        self._iterate(UNLIMITED if parameters["count_idle"] else parameters["i_ils"])
+
+        self._do(Task.RETURN_TO_BEST)
+        if parameters["polish"]:
+            self.deadline, self.state["departure_tolerance"] = end, self.state["tolerance"]
+            self._descend_thoroughly()
+        return [*checkpoints, self._checkpoint(parameters["i_ils"], began)]
+
+    def _descend_thoroughly(self) -> None:
+        """Descend until no operator improves at any customer, with any of its neighbours."""
+        self.state["watching"] = self.state["thorough"] = True
+        cost = math.inf
+        while self.state["cost"] < cost - self.state["tolerance"] and self._may_go_on():
+            cost = self.state["cost"]
+            self._do(Task.ATTEND_TO_ALL)
+            self._repeat(Task.DESCEND)
+        self.state["thorough"] = False
+
+    def _iterate(self, count: int) -> None:
+        began, steps = _clock(), 1
+        while self.state["iteration"] < count and self._may_go_on():
+            now = _clock()
+            self.state["time_used"] = (now - began) / (self.deadline - began)
+            if self._do(Task.ITERATE, min(steps, count - int(self.state["iteration"]))):
+                return
+            steps = _next_steps(steps, now)
+
+    def _repeat(self, task: Task) -> bool:
+        """Work at a task until it is finished, which returns True, or the run has to stop."""
+        steps = 1
+        while self._may_go_on():
+            now = _clock()
+            if self._do(task, steps):
+                return True
+            steps = _next_steps(steps, now)
+        return False
+
+    def _checkpoint(self, count: int, began: float) -> dict[str, Any]:
+        self._do(Task.ADJUST_DEPARTURES)
+        cost, routes = math.fsum(self.search.routes["cost"][: self.state["route_slots"]]), None
+        if count not in self.least_costs or cost < self.least_costs[count]:
+            self.least_costs[count], routes = cost, plain_routes(self.search)
+        self._do(Task.UNDO_ADJUSTMENT)
+        iterations, seconds = int(self.state["iteration"]), _clock() - began
+        return {"i_ils": count, "iterations": iterations, "cost": cost, "cpu_seconds": seconds, "routes": routes}
+
+    def _may_go_on(self) -> bool:
+        now = _clock()
+        if self.progress and not self.interrupted:
+            best = self.search.checkpoints[BEST]
+            cost = min(self.least_costs.get(self.parameters["i_ils"], math.inf), best["cost"] if best["active"] else math.inf)
+            done = (self.restarts_done + min(self.state["iteration"] / self.parameters["i_ils"], 1)) / self.parameters["i_max"]
+            fraction = max(done, (now - self.began) / (self.end - self.began))
+            self.interrupted = bool(self.progress(min(float(fraction), 1.0), float(cost)))
+        return not self.interrupted and now < self.deadline
+
+    def _do(self, task: Task, steps: int = 0) -> bool:
+        return self.kernel(self.search, task.value, steps)
+
+
+def _next_steps(steps: int, began: float) -> int:
+    return 2 * steps if _clock() - began < _SLICE_SECONDS / 2 else max(1, steps * 3 // 4)
+
+
+def _leg_cost(problem: Mapping[str, Any], neighbours: Any) -> float:
+    """What a typical short leg costs, which scales temperatures and tolerances to the instance."""
+    customers = np.arange(1, len(neighbours))
+    others = neighbours[1:, min(FORMER_NEIGHBOURS + 9, neighbours.shape[1] - 1)]
+    if problem["distances"] is None:
+        lengths = np.sqrt(((problem["coordinates"][customers] - problem["coordinates"][others]) ** 2).sum(axis=1))
+    else:
+        lengths = problem["distances"][customers, others]
+    length = math.fsum(lengths) / len(lengths)
+    service = math.fsum(problem["delivery_time"] + problem["pickup_time"]) / len(lengths)
+    time_cost = max(problem["early_cost"], problem["late_cost"]) * (length * problem["time_per_distance"] + service)
+    return problem["travel_cost"] * length or 0.1 * max(time_cost, problem["fixed_cost"]) or 1.0

@@ -1,0 +1,80 @@
+"""Quick estimates for moving a few visits in a row. Operators use them to pass over moves not worth describing.
+
+They take the penalties of all other stops along their tangents, so they never overestimate a cost by more than the
+second-order effect of variance. With `move_neighbours = 0` they are strict bounds.
+"""
+
+from typing import NamedTuple
+
+from .compiler import inlined
+from .state import Search
+from .timing import least_penalty, leg
+
+
+class Segment(NamedTuple):
+    """Visits in a row, and what their route would be spared without them."""
+
+    first: int
+    last: int
+    delivery: int
+    pickup: int
+    duration: float
+    variance: float
+    saved_time: float
+    slope: float
+    saving: float  # at most, not counting a vehicle
+
+
+@inlined
+def _variance_weight(search: Search, is_added: bool) -> float:
+    if search.settings.move_neighbours == 0:
+        return 0.0 if is_added else 1.0
+    return 0.5
+
+
+@inlined
+def segment(search: Search, first: int, last: int) -> Segment:
+    before, head, tail, after = search.stops[first - 1], search.stops[first], search.stops[last], search.stops[last + 1]
+    length, time, _ = leg(search, before.customer, after.customer)
+    detour = head.distance - before.distance + after.distance - tail.distance - length
+    saved_time, variance = after.arrival - before.leave - time, tail.leave_variance - head.arrival_variance
+    saving = search.model.travel_cost * detour + head.tail_penalty - after.tail_penalty + saved_time * after.tail_slope
+    saving += _variance_weight(search, False) * (after.arrival_variance - before.leave_variance) * after.tail_curvature
+    delivery = tail.delivered - before.delivered
+    pickup = tail.load - before.load + delivery
+    slope = head.tail_slope - after.tail_slope
+    return Segment(first, last, delivery, pickup, tail.leave - head.arrival, variance, saved_time, slope, saving)
+
+
+@inlined
+def landing(search: Search, moved: Segment, before: int, after: int, sooner: float, later: float) -> tuple[float, float]:
+    """The least cost of a segment between two stops that would otherwise be joined, and how far it delays the rest.
+
+    It may arrive up to `sooner` before or `later` after the time that the first stop gives it now.
+    """
+    origin, target = search.stops[before], search.stops[after]
+    head, tail = search.stops[moved.first], search.stops[moved.last]
+    there, there_time, _ = leg(search, origin.customer, head.customer)
+    on, on_time, _ = leg(search, tail.customer, target.customer)
+    direct, direct_time = target.distance - origin.distance, target.arrival - origin.leave
+    if after != before + 1:
+        direct, direct_time, _ = leg(search, origin.customer, target.customer)
+    cost = search.model.travel_cost * (there + on - direct)
+    if not search.model.timed:
+        return cost, 0.0
+    arrival, push = origin.leave + there_time, there_time + moved.duration + on_time - direct_time
+    if search.settings.free_departures:
+        sooner += push
+    cost += push * target.tail_slope + _variance_weight(search, True) * moved.variance * target.tail_curvature
+    cost += least_penalty(search, head.customer, arrival - sooner, arrival + later)
+    if moved.last != moved.first:
+        arrival += tail.arrival - head.arrival
+        cost += least_penalty(search, tail.customer, arrival - sooner, arrival + later)
+    return cost, push
+
+
+@inlined
+def spans_visits(search: Search, first: int, last: int) -> bool:
+    """Whether these stops, at most three in a row, are all visits."""
+    stops = search.stops
+    return stops[first].customer != 0 and stops[last].customer != 0 and stops[(first + last) // 2].customer != 0

@@ -1,0 +1,249 @@
+"""The records that kernels work on. `Search` holds them all, and is every kernel's first argument.
+
+A route is a block of consecutive stops: the depot, its visits, and the depot again. A visit is known by its index
+in `Search.stops`, so `visit + 1` is the next stop. A gap is known by the stop before it.
+"""
+
+from enum import IntEnum, auto
+from typing import Annotated, Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+NONE = -1
+INFINITY = 1e200  # finite, so that differences and products of it are still numbers
+EMPTY_BLOCK = 0  # two depot stops that all empty routes share
+
+# The solutions that the undo log can return to.
+BEST, ACCEPTED, TRIAL = range(3)
+CHECKPOINTS = 3
+
+MAX_DRAFTS = 6
+MAX_PIECES = 8
+FORMER_NEIGHBOURS = 2  # a neighbour list opens with the customers that it lies between in the accepted solution
+
+Index = Annotated[int, np.int32]
+Bits = Annotated[Any, np.uint64]
+Item = TypeVar("Item")
+
+
+class Task(IntEnum):
+    """What Python can ask of the compiled search."""
+
+    FIND_NEIGHBOURS = auto()
+    CONSTRUCT = auto()
+    CONSTRUCT_QUICKLY = auto()
+    ATTEND_TO_ALL = auto()
+    DESCEND = auto()
+    MAKE_BEST_MOVE = auto()  # of the operator given in place of the steps
+    ACCEPT = auto()
+    ITERATE = auto()
+    RETURN_TO_BEST = auto()
+    ADJUST_DEPARTURES = auto()
+    UNDO_ADJUSTMENT = auto()
+
+
+class Array(Protocol[Item]):
+    def __getitem__(self, index: Any) -> Item: ...
+    def __setitem__(self, index: Any, item: Item) -> None: ...
+    def __len__(self) -> int: ...
+
+
+class Model:
+    capacity: int
+    fixed_cost: float
+    travel_cost: float
+    opening: float
+    time_per_distance: float
+    travel_variance: float
+    travel_variance_ratio: float
+    timed: bool  # false where no penalty can arise, so that times are never looked at
+    has_distances: bool
+    has_travel_times: bool
+    has_travel_variances: bool
+    customers: int
+    k_min: int
+    visit_limit: int  # past this many visits no more are split off by choice, which bounds all arrays
+
+
+class Node:
+    """The depot or a customer. The depot's lateness is overtime."""
+
+    x: float
+    y: float
+    ready: float
+    due: float
+    early_cost: float
+    late_cost: float
+    delivery: int
+    pickup: int
+    delivery_time: float
+    pickup_time: float
+    delivery_variance: float
+    pickup_variance: float
+
+
+class Stop:
+    customer: Index
+    route: Index
+    next_visit: Index  # the customer's visit in the next route that has one
+    holders: Index  # in a block's first stop: how many routes and log entries use the block
+    delivery: int
+    pickup: int
+    delivered: int  # so far, with this visit
+    load: int  # on leaving
+    peak_before: int  # the greatest load from the depot to the leg that leaves this stop
+    peak_after: int  # the greatest load from that leg to the end
+    distance: float  # from the depot, along the route
+    arrival: float
+    leave: float
+    arrival_variance: float
+    leave_variance: float
+    penalty: float
+    slope: float  # d penalty / d arrival
+    curvature: float  # the second derivative, which is also twice d penalty / d variance
+    tail_penalty: float  # summed from here to the end
+    tail_slope: float
+    tail_curvature: float
+    scan: int  # the last scan that tried the gap after this stop
+
+
+class Route:
+    start: int
+    end: int
+    cost: float
+    delivery: int
+    pickup: int
+    scan: int  # the last scan that met this route
+
+
+class Checkpoint:
+    active: bool
+    changed: int  # routes in its log
+    cost: float
+
+
+class LogEntry:
+    """What a route was at a checkpoint, if it has changed since."""
+
+    logged: bool
+    start: int
+    end: int
+    cost: float
+
+
+class Piece:
+    """The stops `first` to `last` of a present route or, where `first` is NONE, one new visit."""
+
+    first: int
+    last: int
+    customer: int
+    delivery: int
+    pickup: int
+    shift: float  # how much later it arrives
+    added_variance: float
+
+
+class Draft:
+    """A route as a move would leave it: some pieces joined."""
+
+    route: int  # NONE for one to be opened
+    pieces: int
+    departure: float
+    start: int
+    end: int
+    new_first: bool  # its first visit did not follow the depot before
+    new_last: bool
+
+
+class Move:
+    drafts: int
+    change: float
+    reinserted: int  # a customer, where the move is to insert it again instead of joining pieces
+
+
+class Insertion:
+    gap: int  # NONE for a new route
+    delivery: int
+    pickup: int
+    cost: float
+    departure: float
+
+
+class Unserved:
+    """A customer that waits to be inserted."""
+
+    customer: int
+    delivery: int
+    pickup: int
+    rank: float
+    route: int  # in construction: where it is cheapest, NONE if that must be looked up again
+    elsewhere: float  # in construction: a lower bound on its cost in any other route
+
+
+class Attention:
+    """What the descent knows of one operator at one customer."""
+
+    listed: bool
+    fresh: bool
+    change: float
+
+
+class State:
+    random: Bits
+    cost: float
+    visits: int
+    routes: int  # in use
+    route_slots: int  # ever used
+    first_empty: int  # no route before this one is empty
+    stops_used: int
+    unserved: int
+    barred: int
+    scan: int
+    iteration: int
+    idle: int
+    moves: int
+    time_used: float  # the share of the restart's time limit
+    leg_cost: float  # of a typical leg: the unit of temperature
+    tolerance: float  # a smaller gain is rounding error
+    departure_tolerance: float  # a departure is good enough within this cost of the best
+    watching: bool  # changes call for the descent's attention
+    thorough: bool  # operators try all neighbours
+    may_split: bool
+    skip_rate: float
+
+
+class Search(NamedTuple):
+    model: Model
+    settings: Any  # a field for each parameter, with n_p as n_p_low and n_p_high
+    state: State
+    nodes: Array[Node]
+    distances: Array[float]
+    travel_times: Array[float]
+    travel_variances: Array[float]
+    neighbours: Any  # [customer, rank]
+
+    stops: Array[Stop]
+    free_blocks: Array[int]  # by size class, the first of a chain
+    routes: Array[Route]
+    first_visit: Array[int]  # by customer
+    marks: Array[int]  # by customer, the last scan that met it
+
+    checkpoints: Array[Checkpoint]
+    log: Array[LogEntry]  # [checkpoint, route]
+    logged_routes: Array[int]  # [checkpoint, k]
+
+    moves: Array[Move]  # the one being described, and the best so far
+    drafts: Array[Draft]  # [move, k]
+    pieces: Array[Piece]  # [move, draft, k]
+
+    unserved: Array[Unserved]
+    barred: Array[int]  # pairs of a removed customer and a former route of its, flat
+    options: Array[Insertion]  # the best whole insertion, then the best partial one of each route
+    gaps: Array[int]  # those of one route that are worth trying
+    bounds: Array[float]  # on their costs
+
+    operators: Array[int]  # the numbers of those switched on
+    operator_list: Array[int]  # places in `operators` not yet struck off
+    attention: Array[Attention]  # [operator, customer]
+    agenda: Array[int]  # [operator, k]: the customers to look at
+    agenda_length: Array[int]
