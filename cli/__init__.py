@@ -1,1 +1,5 @@
 """Arguments and terminal output."""
+
+from .app import main
+
+__all__ = ["main"]

@@ -1,0 +1,68 @@
+"""The `vrptune` command: its subcommands, and the exit status for each way of ending."""
+
+import inspect
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from ..solver.errors import InputError, VrptuneError
+from .output import plain
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # plain help starts faster, and brackets in it stay text
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def add_command(name: str, command: Callable[..., Any], group: typer.Typer = app) -> None:
+    """Register a command. Paragraphs of its docstring with indented lines, such as examples, are not rewrapped."""
+    paragraphs = inspect.cleandoc(command.__doc__ or "").split("\n\n")
+    kept = [f"\b\n{text}" if "\n  " in f"\n{text}" and "\b" not in text else text for text in paragraphs]
+    group.command(name, help="\n\n".join(kept), short_help=" ".join(paragraphs[0].split()))(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"vrptune {version('vrptune')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _vrptune(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Solve, tune and compare on vehicle routing with split pickups and deliveries and random times.
+
+    Exit status: 0 done, 1 failed or infeasible, 2 bad input, 130 interrupted.
+    """
+
+
+# One line for each command, in the order of the help.
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a customer's name must not fail on a narrow code page
+    try:
+        app(prog_name="vrptune")
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again while it exits
+        sys.exit(1)
+    except (VrptuneError, OSError) as error:
+        print(f"vrptune: {plain(str(error))}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
