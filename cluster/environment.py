@@ -1,0 +1,120 @@
+"""The environment that Ray starts in, and the cleaning up after it.
+
+Left to itself, Ray finds its address through a public DNS server's, listens on the network, and queries cloud
+metadata addresses even with usage statistics off.
+"""
+
+import contextlib
+import ipaddress
+import math
+import os
+import re
+import shutil
+import signal
+import site
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+from ..solver.errors import InputError
+
+_LONGEST_FOLDER = 40  # Ray's sockets lie deep below it, and a socket's path has at most 107 bytes
+_SECRETS = ("RAY_AUTH_TOKEN", "MLFLOW_TRACKING_PASSWORD", "MLFLOW_TRACKING_TOKEN")
+
+
+def cluster_address(given: str | None) -> str | None:
+    """The cluster to join, or None for a local Ray."""
+    address = (given or os.environ.get("RAY_ADDRESS") or "local").strip()
+    if address in ("local", "auto"):
+        return None if address == "local" else address
+    if address.startswith(("http://", "https://")):
+        cure = "run `ray job submit -- vrptune ...`, or give --cluster HOST:6379, or --cluster local"
+        raise InputError(f"{redacted(address)} is the address of Ray's job server, not of a cluster; {cure}")
+    if not (found := re.fullmatch(r"(?:ray://)?[\w.:\[\]-]+:(\d{1,5})", address)) or int(found[1]) > 65535:
+        cure = "give HOST:PORT, ray://HOST:PORT, auto or local"
+        raise InputError(f"{redacted(address)!r} is no address of a Ray cluster; {cure}")
+    return address
+
+
+def host_and_port(address: str) -> tuple[str, int]:
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    return host.strip("[]"), int(port)
+
+
+def check_limits() -> None:
+    """Workers read these two, where a mistake would fail every run."""
+    for name in ("VRPTUNE_HANG_SECONDS", "VRPTUNE_MEMORY_GB"):
+        with contextlib.suppress(ValueError):
+            if 0 < float(os.environ.get(name) or 1) < math.inf:
+                continue
+        raise InputError(f"{name} is {os.environ[name]!r}; give a number above 0")
+
+
+def private_folder() -> Path:
+    """A home and a temporary folder for one Ray."""
+    short = len(os.fsencode(tempfile.gettempdir())) + len("/vrp-12345678") <= _LONGEST_FOLDER
+    folder = Path(tempfile.mkdtemp(prefix="vrp-", dir=None if short else "/tmp"))
+    (folder / "ray_bootstrap_config.yaml").write_text("{}\n")  # nothing else stops the metadata queries
+    return folder
+
+
+def ray_environment(folder: Path, address: str | None) -> dict[str, str]:
+    environment = {
+        "RAY_worker_niceness": "0",  # at Ray's 15, any other program on the machine starves the runs
+        "RAY_task_events_report_interval_ms": "0",  # only the dashboard reads them, and they pile up
+        **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"),
+        **os.environ,
+        "HOME": str(folder),
+        "VRPTUNE_REAL_HOME": str(Path.home()),
+        "PYTHONUSERBASE": site.getuserbase(),
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    }
+    environment.pop("RAY_ADDRESS", None)
+    if address is None or _is_loopback(address):
+        environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # means loopback, on Linux too
+    if address and not os.environ.get("RAY_AUTH_TOKEN") and (token := Path.home() / ".ray" / "auth_token").exists():
+        environment.setdefault("RAY_AUTH_TOKEN_PATH", str(token))
+    return environment
+
+
+def _is_loopback(address: str) -> bool:
+    host = "" if address == "auto" else host_and_port(address)[0]
+    with contextlib.suppress(ValueError):
+        return ipaddress.ip_address(host).is_loopback
+    return host == "localhost"
+
+
+def end_session(leader: int, folder: Path) -> None:
+    """Kill the session that we started for one Ray, apart from this process, and remove its folder.
+
+    Ray's own shutdown takes seconds and can leave its agents running.
+    """
+    for _ in range(100):  # a process may start another just before it is killed
+        members = [pid for pid in psutil.pids() if pid != os.getpid() and _lives_in(pid, leader)]
+        if not members:
+            break
+        for pid in members:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.kill(pid, signal.SIGKILL)
+        time.sleep(0.02)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _lives_in(pid: int, session: int) -> bool:
+    try:
+        return os.getsid(pid) == session and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except (OSError, psutil.Error):
+        return False
+
+
+def redacted(text: str) -> str:
+    """The text without passwords and tokens, for messages and the history."""
+    for name in _SECRETS:
+        if secret := os.environ.get(name):
+            text = text.replace(secret, "***")
+    text = re.sub(r"(?<=://)[^/\s]*@", "***@", text)
+    return re.sub(r"(?i)\b(password|token)=[^&\s]+", r"\1=***", text)

@@ -1,0 +1,51 @@
+"""What this machine is, and how much of it this process may use."""
+
+import contextlib
+import math
+import os
+import platform
+import socket
+import subprocess
+import sys
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from .pieces import Machine
+
+LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "ray")
+
+
+def available_cpus() -> int:
+    """Ray's own count ignores the affinity mask and Slurm's share."""
+    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    with contextlib.suppress(KeyError, ValueError):
+        counts.append(int(os.environ["SLURM_CPUS_ON_NODE"]))
+    with contextlib.suppress(OSError, ValueError):  # a container's quota, or "max"
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        counts.append(math.ceil(int(quota) / int(period)))
+    return max(1, min(counts))
+
+
+@cache
+def this_machine() -> Machine:
+    software = {"python": platform.python_version(), "system": f"{platform.system()} {platform.machine()}"}
+    for name in LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            software[name] = metadata.version(name)
+    return Machine(host=socket.gethostname(), cpu_model=_cpu_model(), software=software)
+
+
+def _cpu_model() -> str:
+    if named := os.environ.get("VRPTUNE_CPU_MODEL"):  # virtual machines often hide the real one
+        return named
+    with contextlib.suppress(OSError, subprocess.SubprocessError):
+        if sys.platform == "darwin":
+            return subprocess.check_output(["sysctl", "-n", "machdep.cpu.brand_string"], text=True).strip()
+        lines = (line.partition(":") for line in Path("/proc/cpuinfo").read_text().splitlines())
+        fields = {name.strip(): " ".join(value.split()) for name, _, value in lines}
+        if "model name" in fields:
+            return fields["model name"]
+        if "CPU part" in fields:
+            return f"{platform.machine()} {fields.get('CPU implementer', '')}/{fields['CPU part']}"
+    return platform.machine()

@@ -1,0 +1,48 @@
+"""Bring the worker's code to nodes that do not have vrptune, or have another release of it.
+
+Ray pickles this module by value, so it imports nothing of ours. The rest travels as source in the object store.
+"""
+
+import hashlib
+import importlib
+import importlib.abc
+import sys
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+
+def toolkit() -> tuple[str, dict[str, bytes]]:
+    """A package name, and the source of its modules by dotted name."""
+    root = Path(__file__).parents[1]
+    paths = [*root.glob("solver/[!._]*.py"), *root.glob("cluster/[!._]*.py")]
+    sources = {f"{path.parent.name}.{path.stem}": path.read_bytes() for path in sorted(paths)}
+    return f"vrptune_node_{hashlib.sha256(b''.join(sources.values())).hexdigest()[:12]}", sources
+
+
+def solve(package: str, pieces: list[Any], goods: dict[str, Any]) -> Any:
+    """The Ray task. `goods` are references by key, so that a worker fetches only what it has not seen."""
+    import ray
+
+    return _shipped(package, "cluster.task", goods).perform(pieces, lambda key: ray.get(goods[key]))
+
+
+def _shipped(package: str, name: str, goods: dict[str, Any]) -> ModuleType:
+    import ray
+
+    class Importer(importlib.abc.MetaPathFinder, importlib.abc.InspectLoader):
+        def __init__(self, sources: dict[str, bytes]) -> None:
+            self.packages = {package, f"{package}.solver", f"{package}.cluster"}
+            self.sources = {f"{package}.{module}": source for module, source in sources.items()}
+
+        def find_spec(self, fullname: str, path: object = None, target: object = None) -> ModuleSpec | None:
+            known = fullname in self.packages or fullname in self.sources
+            return ModuleSpec(fullname, self, is_package=fullname in self.packages) if known else None
+
+        def get_source(self, fullname: str) -> str:
+            return self.sources.get(fullname, b"").decode()
+
+    if package not in sys.modules:
+        sys.meta_path.insert(0, Importer(ray.get(goods[package])))
+    return importlib.import_module(f"{package}.{name}")

@@ -1,0 +1,166 @@
+"""What a worker does with a batch of pieces: solve, check with the exact evaluator, pack."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator, Mapping
+from types import ModuleType
+from typing import Any, TypedDict
+
+import scipy.special  # noqa: F401  (the evaluator imports it late, which each fork would do again)
+
+from ..solver.evaluation import best_departures, evaluate
+from ..solver.instance import Instance
+from ..solver.snapshot import Snapshot
+from ..solver.solution import Routes, routes_from_plain
+from .guard import Killed, SignOfLife, SolverFault, guarded
+from .machine import this_machine
+from .pieces import Checkpoint, Outcome, Piece, failure, pack_routes
+
+_BATCH_SECONDS = 2.0  # a batch that proves longer hands back the rest
+_HANG_SECONDS = 600.0
+_KEPT_BYTES = 400e6
+
+_solvers: dict[str, ModuleType] = {}
+_instances: dict[str, tuple[Instance, dict[str, Any]]] = {}
+
+
+class Report(TypedDict):
+    """The outcomes of the first pieces of a batch. If `killed` gives a cause, the next piece was under way."""
+
+    outcomes: list[Outcome]
+    killed: str | None
+
+
+def perform(pieces: list[Piece], fetch: Callable[[str], Any]) -> Report:
+    """`fetch` gives the files of a solver version or the bytes of an instance, by key."""
+    if home := os.environ.get("VRPTUNE_REAL_HOME"):
+        os.environ["HOME"] = home
+    machine = this_machine()
+    ready = []
+    for piece in pieces:
+        files = None if piece["version"] in _solvers else fetch(piece["version"])
+        content = None if piece["instance_key"] in _instances else fetch(piece["instance_key"])
+        try:
+            ready.append((piece, _solver(piece["version"], files), *_instance(piece["instance_key"], content)))
+        except Exception as error:
+            if ready:
+                break
+            cause = f"the run could not be set up on {machine['host']}: {_described(error)}"
+            return Report(outcomes=[failure(piece, cause, machine)], killed=None)
+
+    def work(sign_of_life: SignOfLife) -> Iterator[Outcome]:
+        began = time.monotonic()
+        for arguments in ready:
+            yield solve_piece(*arguments, sign_of_life)
+            if time.monotonic() - began > _BATCH_SECONDS:
+                return
+
+    longest = max(piece["time_limit"] or 0.0 for piece in pieces)
+    patience = float(os.environ.get("VRPTUNE_HANG_SECONDS") or _HANG_SECONDS + 3 * longest)
+    outcomes: list[Outcome] = []
+    try:
+        for outcome in guarded(work, patience):
+            outcomes.append(outcome)
+    except SolverFault as fault:
+        outcomes += [failure(piece, str(fault), machine) for piece in pieces[len(outcomes) :][:1]]
+    except Killed as cause:
+        return Report(outcomes=outcomes, killed=str(cause))
+    return Report(outcomes=outcomes, killed=None)
+
+
+def solve_piece(
+    piece: Piece, solver: ModuleType, instance: Instance, problem: Mapping[str, Any], progress: SignOfLife | None = None
+) -> Outcome:
+    began, cpu_began = time.monotonic(), time.process_time()
+    try:
+        options = {name: piece[name] for name in ("time_limit", "restarts", "ladder")}  # type: ignore[literal-required]
+        found = solver.run(problem, piece["parameters"], piece["seed"], progress=progress, **options)
+    except (Exception, SystemExit) as error:
+        return failure(
+            piece, f"the solver failed: {_described(error)}", this_machine(), time.process_time() - cpu_began
+        )
+    try:
+        return _checked(piece, instance, found, time.monotonic() - began)
+    except SolverFault as fault:
+        cause = str(fault)
+    except Exception as error:
+        cause = f"the solver's answer is garbled: {_described(error)}"
+    return failure(piece, cause, this_machine(), time.process_time() - cpu_began)
+
+
+def exact_metrics(instance: Instance, routes: Routes) -> dict[str, Any]:
+    evaluation = evaluate(instance, routes)
+    if not evaluation.feasible:
+        first, *others = evaluation.violations
+        raise SolverFault(f"the solution is infeasible: {first}" + (f" (and {len(others)} more)" if others else ""))
+    return dict(evaluation.metrics())
+
+
+def _checked(piece: Piece, instance: Instance, found: Mapping[str, Any], wall_seconds: float) -> Outcome:
+    """Only the best solution is evaluated here. The others are if a smaller run is ever read from them."""
+    ends = [restart["checkpoints"][-1] for restart in found["restarts"]]
+    best = ends[0] if len(ends) == 1 else min(ends, key=lambda end: end["cost"])
+    routes = routes_from_plain(best["routes"])
+    metrics = exact_metrics(instance, routes)
+    if found.get("best_departures"):
+        routes = best_departures(instance, routes)
+        metrics = exact_metrics(instance, routes)
+    setup, searching = float(found["setup_seconds"]), math.fsum(end["cpu_seconds"] for end in ends)
+    if not 0 <= setup + searching < math.inf:
+        raise ValueError(f"it took {setup + searching} seconds")
+
+    def checkpoint(restart: int, point: Mapping[str, Any], is_best: bool) -> Checkpoint:
+        plain = routes if is_best else point["routes"]
+        return Checkpoint(
+            restart=restart,
+            i_ils=int(point["i_ils"]),
+            iterations=int(point["iterations"]),
+            claimed_cost=None if piece["restarts"] is None else float(point["cost"]),
+            setup_seconds=setup,
+            cpu_seconds=float(point["cpu_seconds"]),
+            wall_seconds=wall_seconds * (point["cpu_seconds"] / searching if searching else 1 / len(ends)),
+            solution=None if plain is None else pack_routes(plain),
+            metrics=metrics if is_best else None,
+        )
+
+    if piece["restarts"] is None:
+        totals = {**best, "iterations": sum(end["iterations"] for end in ends), "cpu_seconds": searching}
+        checkpoints = [checkpoint(0, totals, True)]
+    else:
+        count = piece["parameters"]["i_ils"]
+        done = [restart["restart"] for restart in found["restarts"]]
+        if done != piece["restarts"] or any(end["i_ils"] != count for end in ends):
+            raise ValueError(f"it is not of restarts {piece['restarts']} with {count} iterations")
+        points = ((restart["restart"], point) for restart in found["restarts"] for point in restart["checkpoints"])
+        checkpoints = [checkpoint(int(number), point, point is best) for number, point in points]
+    return Outcome(
+        id=piece["id"],
+        restarts=piece["restarts"],
+        error=None,
+        cpu_seconds=setup + searching,
+        wall_seconds=wall_seconds,
+        checkpoints=checkpoints,
+        machine=this_machine(),
+    )
+
+
+def _solver(version: str, files: Mapping[str, bytes] | None) -> ModuleType:
+    if files is not None:
+        module = Snapshot(files).module()
+        module.prepare()
+        _solvers[version] = module
+    return _solvers[version]
+
+
+def _instance(key: str, content: bytes | None) -> tuple[Instance, dict[str, Any]]:
+    if content is not None:
+        if sum(getattr(part, "nbytes", 0) for _, kept in _instances.values() for part in kept.values()) > _KEPT_BYTES:
+            _instances.clear()
+        instance = Instance.from_bytes(content)
+        _instances[key] = instance, instance.problem()
+    return _instances[key]
+
+
+def _described(error: BaseException) -> str:
+    return str(error) if type(error) is RuntimeError else f"{type(error).__name__}: {error}"

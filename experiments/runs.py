@@ -1,0 +1,178 @@
+"""A run is a value: a solver version, parameters, limits, an instance and a seed. Its key is a hash of those."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+from ..solver.errors import InputError
+from ..solver.settings import resolve
+
+if TYPE_CHECKING:
+    from ..solver.instance import Instance
+    from .solvers import Solver
+
+LADDER = (1, 2, 3, 5, 7, *(step * 10**power for power in range(12) for step in (10, 15, 20, 30, 50, 70)))
+
+
+def nearest_rung(count: float) -> int:
+    """The count on the ladder that is nearest in ratio. Runs with such an I_ILS can be read from larger ones."""
+    return min(LADDER, key=lambda rung: abs(math.log(rung / max(count, 1))))
+
+
+def canonical(value: Any) -> str:
+    return json.dumps(value, sort_keys=True, separators=(",", ":"), default=_plain)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return dict(value) if isinstance(value, Mapping) else str(value)
+
+
+def content_hash(*parts: Any) -> str:
+    return hashlib.sha256(canonical(parts).encode()).hexdigest()[:24]
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Run:
+    """What to run. Making one resolves its parameters, so bad settings raise InputError before any work starts."""
+
+    solver: "Solver"
+    instance: "Instance"
+    seed: int
+    time_limit: float | None = None
+    effort: float = 1.0
+    parameters: dict[str, Any] = field(init=False)
+    reuse: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        if not -(2**63) <= self.seed < 2**63:
+            raise InputError(f"the seed {self.seed} is too large; give one below 2^63")
+        solver, limit = self.solver, None if self.time_limit is None else float(self.time_limit)
+        parameters = resolve(
+            solver.snapshot, self.instance, solver.preset, solver.settings, effort=self.effort, time_limit=limit
+        )
+        reuse = solver.snapshot.module().reuse(parameters) if limit is None else "none"
+        for name, value in (
+            ("seed", int(self.seed)),
+            ("time_limit", limit),
+            ("parameters", parameters),
+            ("reuse", reuse),
+        ):
+            object.__setattr__(self, name, value)
+
+    def key(self, job_id: str = "", repetition: int = 0) -> str:
+        """A run with a time limit is not repeatable, so it belongs to its job."""
+        limit = None if self.time_limit is None else (self.time_limit, job_id)
+        return content_hash(
+            self.solver.snapshot.version, self.parameters, limit, self.instance.key, self.seed, repetition
+        )
+
+    def family(self, repetition: int = 0) -> str | None:
+        """What runs have in common that differ only in budget and can share their restarts."""
+        if self.reuse == "none":
+            return None
+        budget = ("i_max", "i_ils") if self.reuse == "iterations" else ("i_max",)
+        rest = {name: value for name, value in self.parameters.items() if name not in budget}
+        return content_hash(self.solver.snapshot.version, rest, self.instance.key, self.seed, repetition)
+
+    @property
+    def restarts(self) -> int:
+        """Into how many parts it can be divided."""
+        return 1 if self.reuse == "none" else self.parameters["i_max"]
+
+    @property
+    def restart_size(self) -> float:
+        return self.time_limit or restart_size(self.instance.n, self.parameters)
+
+
+def restart_size(n: int, parameters: Mapping[str, Any]) -> float:
+    """Roughly in proportion to a restart's time, among runs of one preset. It orders and estimates work."""
+    iterations = parameters.get("i_ils")
+    return math.sqrt(n) * (n + (iterations if isinstance(iterations, int) else 0))
+
+
+@dataclass(frozen=True, slots=True)
+class RunRecord:
+    """A finished run, as the history holds it. `job` is the job that first asked for it."""
+
+    key: str
+    job: str
+    instance: str
+    instance_key: str
+    instance_class: str
+    n: int
+    seed: int
+    solver_version: str
+    preset: str
+    time_limit: float | None
+    parameters: Mapping[str, Any]
+    metrics: Mapping[str, Any]
+    error: str | None
+    derived: bool
+    host: str
+    cpu_model: str
+    created: datetime
+
+    @property
+    def cost(self) -> float:
+        """Infinite for a failed run."""
+        return self.metrics.get("cost", math.inf)
+
+    @property
+    def cpu_seconds(self) -> float:
+        """For a derived run, what it would have taken alone."""
+        return self.metrics["cpu_seconds"]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "run_key": self.key,
+            **{name: getattr(self, name) for name in _PLAIN_FIELDS},
+            "created": self.created.isoformat(timespec="seconds"),
+            "parameters": dict(self.parameters),
+            "metrics": dict(self.metrics),
+        }
+
+    def flat(self) -> dict[str, Any]:
+        """One row of a table. Parameters are `parameter.NAME`, and a range is a text such as `12..15`."""
+        row = self.to_json()
+        parameters, metrics = row.pop("parameters"), row.pop("metrics")
+        return row | metrics | {f"parameter.{name}": setting_of(value) for name, value in parameters.items()}
+
+
+_PLAIN_FIELDS = (
+    *("job", "instance", "instance_key", "instance_class", "n", "seed", "solver_version", "preset", "time_limit"),
+    *("error", "derived", "host", "cpu_model"),
+)
+
+
+def setting_of(value: Any) -> Any:
+    """A resolved parameter as `--set` takes it."""
+    return "..".join(map(str, value)) if isinstance(value, list) else value
+
+
+@dataclass(frozen=True)
+class JobRecord:
+    """`state` is "finished", "interrupted", "failed" or, for a job that is under way or was killed, "started"."""
+
+    id: str
+    kind: str
+    definition: Mapping[str, Any]
+    result: Mapping[str, Any] | None
+    state: str
+    repetition: int
+    tags: tuple[str, ...]
+    command: str
+    software: Mapping[str, str]
+    runs: int
+    created: datetime
+    updated: datetime
+
+    def to_json(self) -> dict[str, Any]:
+        times = {name: getattr(self, name).isoformat(timespec="seconds") for name in ("created", "updated")}
+        fields = ("kind", "state", "runs", "tags", "command", "repetition", "definition", "software")
+        return {"job": self.id, **{name: getattr(self, name) for name in fields}, **times}
