@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from ..solver.errors import InputError, VrptuneError
+from . import cluster, history, ui
 from .output import plain
 
 app = typer.Typer(
@@ -26,6 +27,16 @@ def add_command(name: str, command: Callable[..., Any], group: typer.Typer = app
     paragraphs = inspect.cleandoc(command.__doc__ or "").split("\n\n")
     kept = [f"\b\n{text}" if "\n  " in f"\n{text}" and "\b" not in text else text for text in paragraphs]
     group.command(name, help="\n\n".join(kept), short_help=" ".join(paragraphs[0].split()))(command)
+
+
+def add_group(name: str, summary: str | None, commands: dict[str, Callable[..., Any]], default: Any = None) -> None:
+    """Register a command that has subcommands. `default` runs before any of them, and alone if none is named."""
+    group = typer.Typer(rich_markup_mode=None, no_args_is_help=default is None, help=summary)
+    if default:
+        group.callback(invoke_without_command=True)(default)
+    for subcommand, command in commands.items():
+        add_command(subcommand, command, group)
+    app.add_typer(group, name=name)
 
 
 def _print_version(wanted: bool) -> None:
@@ -49,6 +60,11 @@ def _vrptune(
 
 
 # One line for each command, in the order of the help.
+add_command("ui", ui.ui)
+add_group("history", None, history.COMMANDS, default=history.runs)
+add_group(
+    "cluster", "Check a Ray cluster.\n\n\b\n  vrptune cluster check --cluster HOST:6379", {"check": cluster.check}
+)
 
 
 def main() -> None:

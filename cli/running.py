@@ -95,3 +95,15 @@ def _job_options(
 
 # The command's parameter `job_options: JobOptions` gets these flags, with a TerminalWatcher.
 job_flags = flag_group("job_options", _job_options)
+
+
+def _workspace(
+    workspace: WorkspaceFlag = None,
+    workers: Annotated[int | None, Option(hidden=True)] = None,
+    cluster: Annotated[str | None, Option(hidden=True)] = None,
+) -> Path | None:
+    return workspace
+
+
+# For commands that only read, as `workspace: Path | None`. They accept a job's other two flags, for scripts' sake.
+workspace_flags = flag_group("workspace", _workspace)

@@ -54,6 +54,24 @@ class Outcome(TypedDict):
     machine: Machine
 
 
+def whole_run(
+    version: str, instance_key: str, parameters: dict[str, Any], seed: int, time_limit: float | None
+) -> Piece:
+    """A piece for a run that stands alone."""
+    return Piece(
+        id=0,
+        version=version,
+        instance_key=instance_key,
+        parameters=parameters,
+        seed=seed,
+        time_limit=time_limit,
+        restarts=None,
+        ladder=[],
+        kind="",
+        size=1.0,
+    )
+
+
 def failure(piece: Piece, cause: str, machine: Machine, cpu_seconds: float = 0.0) -> Outcome:
     return Outcome(
         id=piece["id"],

@@ -12,6 +12,7 @@ from ..solver.snapshot import Snapshot
 from ..solver.solution import Routes
 from .history_file import explained, open_history
 from .history_filters import Filters, names, period, storable, where_clause
+from .history_trend import TrendRow, trend
 from .runs import JobRecord, RunRecord
 from .workspace import HISTORY_FILE, WorkspaceName, find_workspace, mend_artifact_paths
 
@@ -68,6 +69,11 @@ class History:
         where, values = where_clause(self._database, filters)
         least = f"SELECT id, min(cost) FROM runs WHERE cost IS NOT NULL AND {where} GROUP BY instance_key"
         return self._runs(f"id IN (SELECT id FROM ({least})) ORDER BY instance_class, n, instance", values)
+
+    def trend(self, **filters: Unpack[Filters]) -> list[TrendRow]:
+        """Each class's results over solver versions, against the best known costs of the whole history."""
+        runs = self.runs(**filters)
+        return trend(runs, dict(self._rows("SELECT instance_key, min(cost) FROM runs GROUP BY instance_key")))
 
     def run(self, key: str) -> RunRecord:
         return self._runs("key = ?", [self._completed("run", "runs", "key", key)])[0]

@@ -14,14 +14,13 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 from filelock import FileLock, Timeout
 
 from .history import History
 from .runs import RunRecord, canonical, setting_of
 from .tracking import mlflow_environment
-from .workspace import ARTIFACT_FOLDER, MLFLOW_FILE
+from .workspace import ARTIFACT_FOLDER, MLFLOW_FILE, store_uri
 
 os.environ.update(mlflow_environment())
 
@@ -30,10 +29,6 @@ from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 
 _STRIDE = 100  # runs between notes
 _STATUS = {"started": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
-
-
-def store_uri(path: Path) -> str:
-    return "sqlite:///" + re.sub(r"[?%]", lambda found: quote(found[0]), str(path))
 
 
 class Mirror:

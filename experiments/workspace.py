@@ -24,6 +24,10 @@ def find_workspace(given: WorkspaceName = None) -> Path:
     return folder
 
 
+def store_uri(path: Path) -> str:
+    return "sqlite:///" + str(path).replace("%", "%25").replace("?", "%3F")
+
+
 def mend_artifact_paths(workspace: Path) -> None:
     """MLflow stores absolute paths, and shows no artifacts once they are wrong. Its API cannot change them."""
     if not (workspace / MLFLOW_FILE).is_file():

@@ -1,0 +1,46 @@
+"""`vrptune cluster check`."""
+
+from dataclasses import asdict
+
+import typer
+
+from .options import JsonFlag
+from .output import print_json, print_table, say, show
+from .running import ClusterFlag
+
+
+def check(cluster: ClusterFlag = None, as_json: JsonFlag = False) -> None:
+    """List each node's CPUs and versions, and try a run there.
+
+    The status is 1 if the run fails on a node or gives other routes than here, or if no node has a CPU.
+
+      vrptune cluster check --cluster head.example.org:6379
+    """
+    from ..cluster.check import check_nodes
+    from ..solver.settings import resolve
+    from ..solver.snapshot import working_tree
+    from ..solver.synthetic import generate
+
+    instance = generate("RC1", 50)
+    parameters = resolve(working_tree(), instance, "default", {"i_max": 1, "i_ils": 2000})
+    say("Trying a run on every node. One that has not seen this solver version compiles it first.")
+    nodes = check_nodes(cluster, working_tree(), instance, parameters)
+    models = sorted({node.cpu_model for node in nodes if node.cpu_model})
+    cpus = sum(node.cpus for node in nodes)
+    fit = cpus > 0 and not any(node.problems for node in nodes)
+    if as_json:
+        print_json({"ok": fit, "cpus": cpus, "cpu_models": models, "nodes": [asdict(node) for node in nodes]})
+    else:
+        versions = ("python", "ray", "numba", "numpy", "scipy")
+        rows = (
+            (node.address, node.host, node.cpus, node.cpu_model, *map(node.software.get, versions), node.cpu_seconds)
+            for node in nodes
+        )
+        print_table(("node", "host", "CPUs", "CPU model", *versions, "trial (s)"), rows)
+        for node in nodes:
+            for remark in (*node.problems, *node.notes):
+                show(f"{node.address}: {remark}")
+        if len(models) > 1:
+            show("The CPU models differ, so times from different nodes do not compare.")
+        show(f"Ready: {cpus} CPUs, and every node gives the same routes." if fit else "The cluster is not ready.")
+    raise typer.Exit(0 if fit else 1)

@@ -1,0 +1,299 @@
+"""`vrptune history` and its subcommands."""
+
+import contextlib
+import json
+import os
+import sys
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Context, Exit, Option
+
+from ..solver.errors import InputError
+from .options import JsonFlag, flag_group
+from .output import print_json, print_table, say, show
+from .running import TerminalWatcher, workspace_flags
+
+if TYPE_CHECKING:
+    from ..experiments.history import History
+    from ..experiments.runs import RunRecord
+
+_SHOWN = 30
+Several = list[str] | None
+KeyArgument = Annotated[str, Argument(metavar="KEY", help="A run's key, or its first characters.")]
+
+
+def _filters(
+    instance: Annotated[Several, Option(metavar="NAME", help="An instance; * and ? are wildcards.")] = None,
+    instance_class: Annotated[Several, Option("--class", metavar="NAME", help="A class, such as R1.")] = None,
+    solver_version: Annotated[Several, Option(metavar="HASH", help="A solver version, or its beginning.")] = None,
+    preset: Annotated[Several, Option(metavar="NAME", help="A preset.")] = None,
+    parameters: Annotated[Several, Option("--parameter", metavar="KEY=VALUE", help="A resolved parameter.")] = None,
+    job: Annotated[Several, Option(metavar="ID", help="A job, or the beginning of its id.")] = None,
+    tag: Annotated[Several, Option(metavar="TEXT", help="A tag that a job was given.")] = None,
+    since: Annotated[str | None, Option(metavar="DATE", help="2030-01-31, 2030-01-31T14:00, or 12h, 3d, 2w.")] = None,
+    until: Annotated[str | None, Option(metavar="DATE", help="Likewise; a day is included whole.")] = None,
+    failed: Annotated[bool | None, Option("--failed/--succeeded", help="Only failed runs, or only the others.")] = None,
+) -> dict[str, Any]:
+    given = {name: value for name, value in locals().items() if value is not None and value != []}
+    if parameters:
+        from ..solver.settings import parse_settings
+
+        given["parameters"] = parse_settings(parameters)
+    return given
+
+
+_filter_flags = flag_group("filters", _filters)
+
+
+def _open(workspace: Path | None) -> "History":
+    from ..experiments.history import History
+
+    history = History(workspace)
+    if not history.path.exists():
+        say(f"{history.workspace} holds no results yet. --workspace or VRPTUNE_WORKSPACE names another folder.")
+    return history
+
+
+@workspace_flags
+@_filter_flags
+def runs(
+    context: Context,
+    workspace: Path | None,
+    filters: dict[str, Any],
+    limit: Annotated[int | None, Option(metavar="N", min=0, help=f"The newest N ({_SHOWN}; all with --json).")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List stored runs, and find where a number came from.
+
+    Filters combine, and a repeated one takes any of its values.
+
+    \b
+      vrptune history --class R1 --parameter i_max=5 --since 7d
+      vrptune history show 3fa9c1
+    """
+    if command := context.invoked_subcommand:
+        if filters or as_json or limit is not None:
+            raise InputError(f"put the flags after the subcommand: vrptune history {command} --FLAG")
+        if workspace:
+            os.environ["VRPTUNE_WORKSPACE"] = str(workspace)
+        return
+    history = _open(workspace)
+    found = history.runs(_SHOWN if limit is None and not as_json else limit, **filters)
+    _print_runs(found, as_json)
+    if not as_json and len(found) < (total := history.count(**filters)):
+        show(f"The newest {len(found):,} of {total:,} runs. --limit shows more.")
+
+
+def _print_runs(found: list["RunRecord"], as_json: bool) -> None:
+    if as_json:  # a line a run: indenting 100,000 takes ten times as long
+        print('{"runs": [' + ",".join(f"\n{json.dumps(run.to_json())}" for run in found) + "\n]}")
+        return
+    if not found:
+        show("No runs.")
+        return
+    columns = ("run", "when", "instance", "class", "version", "preset", "seed", "cost", "vehicles", "CPU s", "")
+    rows = (
+        (
+            *(run.key[:10], _when(run.created), run.instance, run.instance_class, run.solver_version[:8], run.preset),
+            *(run.seed, run.metrics.get("cost"), run.metrics.get("vehicles"), run.cpu_seconds),
+            f"failed: {run.error[:60]}" if run.error else "derived" * run.derived,
+        )
+        for run in found
+    )
+    print_table(columns, rows)
+
+
+def _when(moment: datetime) -> str:
+    return f"{moment.astimezone():%Y-%m-%d %H:%M}"
+
+
+@workspace_flags
+@_filter_flags
+def jobs(
+    workspace: Path | None,
+    filters: dict[str, Any],
+    kind: Annotated[str | None, Option(metavar="{tune,compare,paper}", help="Jobs of one kind.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List jobs, with the command that resumes or extends each.
+
+    vrptune history jobs --tag camera-ready
+    """
+    found = _open(workspace).jobs(kind, **filters)
+    if as_json:
+        print_json({"jobs": [job.to_json() for job in found]})
+    elif found:
+        rows = ((j.id, j.kind, _when(j.updated), j.state, j.runs, ", ".join(j.tags), j.command) for j in found)
+        print_table(("job", "kind", "last used", "state", "runs", "tags", "command"), rows)
+    else:
+        show("No jobs.")
+
+
+@workspace_flags
+def show_run(key: KeyArgument, workspace: Path | None, as_json: JsonFlag = False) -> None:
+    """Show one run with its solution, its machine and the versions of its libraries.
+
+    `vrptune check` reads what --json prints.
+
+      vrptune history show 3fa9c1 --json > solution.json
+    """
+    from ..experiments.runs import setting_of
+    from ..solver.solution_files import routes_to_json
+
+    history = _open(workspace)
+    run = history.run(key)
+    routes = [] if run.error else routes_to_json(history.instance(run.instance_key), history.routes(run.key))
+    software, command = history.machine(run.key)["software"], history.job(run.job).command
+    if as_json:
+        print_json(run.to_json() | {"command": command, "software": software, "routes": routes})
+        return
+    facts = {
+        "run": run.key + " (read from the restarts of other runs)" * run.derived,
+        "made": f"{_when(run.created)} by job {run.job}: {command}",
+        "instance": f"{run.instance} (class {run.instance_class}, {run.n} customers, key {run.instance_key})",
+        "solver": f"version {run.solver_version}, preset {run.preset}, seed {run.seed}",
+        "time limit": run.time_limit and f"{run.time_limit:g} s",
+        "parameters": " ".join(f"{name}={setting_of(value)}" for name, value in run.parameters.items()),
+        "machine": f"{run.host}, {run.cpu_model}",
+        "software": ", ".join(f"{name} {version}" for name, version in software.items()),
+        "failed": run.error,
+    }
+    for name, value in (facts | {name: f"{value:,.10g}" for name, value in run.metrics.items()}).items():
+        if value:
+            show(f"{name:<16}{value}")
+    if routes:
+        show("\nRoutes: the departure, then each visit as customer(delivery/pickup)")
+    for route in routes:
+        visits = (f"{v.get('name', v['customer'])}({v['delivery']}/{v['pickup']})" for v in route["visits"])
+        show(f"{route['departure']:10.2f}  {' '.join(visits)}")
+
+
+@workspace_flags
+@_filter_flags
+def best(workspace: Path | None, filters: dict[str, Any], as_json: JsonFlag = False) -> None:
+    """List the run with the best known solution of each instance.
+
+    vrptune history best --class C1
+    """
+    _print_runs(_open(workspace).best_known(**filters), as_json)
+
+
+@workspace_flags
+@_filter_flags
+def trend(workspace: Path | None, filters: dict[str, Any], as_json: JsonFlag = False) -> None:
+    """Show each class's results over solver versions.
+
+    The gap is to the best known costs, and depends on the budgets that were run. The change is from the version
+    before, on the instances that both ran with the same settings.
+
+      vrptune history trend --preset default
+    """
+    found = _open(workspace).trend(**filters)
+    if as_json:
+        print_json({"trend": [asdict(row) for row in found]})
+        return
+    rows = (
+        (
+            *(row.instance_class, row.preset, row.solver_version[:8], _when(row.first_run), row.instances, row.runs),
+            *(row.failed, row.cpu_seconds, "-" if row.gap is None else f"{row.gap:.2%}"),
+            *(("-", "-") if row.change is None else (f"{row.change:+.2%}", row.shared)),
+        )
+        for row in found
+    )
+    columns = ("class", "preset", "version", "first run", "instances", "runs", "failed", "CPU s", "gap", "change")
+    print_table((*columns, "on instances"), rows)
+
+
+@workspace_flags
+def rerun(key: KeyArgument, workspace: Path | None, as_json: JsonFlag = False) -> None:
+    """Make a stored run again with its own solver version, and say whether it matches (status 1 if not).
+
+    vrptune history rerun 3fa9c1
+    """
+    from ..experiments import history_rerun
+
+    history = _open(workspace)
+    stored = history.run(key)
+    say(f"Running {stored.instance} again; it took {stored.cpu_seconds:,.1f} s, apart from compiling.")
+    again = history_rerun.rerun(history, stored.key)
+    if as_json:
+        print_json({**vars(again), "stored": stored.to_json()})
+    else:
+        was, now = (error or f"cost {cost:,.4f}" for error, cost in ((r.error, r.cost) for r in (stored, again)))
+        show(f"It matches, route for route: {now}." if again.matches else f"It differs. Stored: {was}. Now: {now}.")
+        if stored.time_limit and not again.matches:
+            show("A run with a time limit stops wherever the clock finds it, so it seldom repeats.")
+        for difference in again.differences:
+            show(difference)
+    raise Exit(0 if again.matches else 1)
+
+
+@workspace_flags
+@_filter_flags
+def export(
+    workspace: Path | None,
+    filters: dict[str, Any],
+    file: Annotated[Path | None, Argument(metavar="[FILE]", help="Ends in .csv or .json (standard output).")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write runs as CSV, or as a JSON list of the same flat records.
+
+    vrptune history export runs.csv --job 7c01
+    """
+    from ..experiments.history_export import write_csv
+
+    if file and file.suffix.lower() not in (".csv", ".json"):
+        raise InputError(f"{file}: the name must end in .csv or .json")
+    records = _open(workspace).records(**filters)
+    as_json = file.suffix.lower() == ".json" if file else as_json
+    try:
+        out = file.open("w", encoding="utf-8", newline="") if file else contextlib.nullcontext(sys.stdout)
+    except OSError as error:
+        raise InputError(f"{file} cannot be written ({error.strerror}); give another place") from None
+    with out as stream:
+        if as_json:
+            print(json.dumps(records), file=stream)
+        else:
+            write_csv(records, stream)
+    if file:
+        say(f"Wrote {len(records):,} runs to {file}.")
+
+
+@workspace_flags
+def sync(
+    workspace: Path | None,
+    to: Annotated[str | None, Option(metavar="URI", help="A store (MLFLOW_TRACKING_URI, or the workspace's).")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Give an MLflow store every run that it lacks, and none twice.
+
+    vrptune history sync --to https://mlflow.example.org
+    """
+    from ..experiments.history import History
+    from ..experiments.tracking import Tracker
+
+    history = History(workspace)
+    if not history.path.exists():
+        raise InputError(f"{history.workspace} holds no results; give --workspace a folder that does")
+    with contextlib.closing(TerminalWatcher()) as watcher:
+        tracker = Tracker(history.workspace, watcher, to, recheck=True)
+        complete = tracker.finish()
+    if as_json:
+        print_json({"complete": complete, "logged": tracker.logged, "runs": history.count()})
+    elif complete:
+        show(f"MLflow has all {history.count():,} runs; {tracker.logged:,} were added.")
+    raise Exit(0 if complete else 1)
+
+
+COMMANDS = {
+    "jobs": jobs,
+    "show": show_run,
+    "best": best,
+    "trend": trend,
+    "rerun": rerun,
+    "export": export,
+    "sync": sync,
+}
