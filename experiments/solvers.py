@@ -13,7 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from ..solver.errors import InputError, VrptuneError
+from ..solver.settings import read_preset
 from ..solver.snapshot import Snapshot, working_tree
+from .workspace import WorkspaceName
 
 _FIRST_OVERRIDE = re.compile(r"[,:]\s*(?=\w+\s*=)")
 _KINDS = "a preset file, git:REVISION, version:HASH, tree, pyvrp, ortools or a program's declaration"
@@ -41,7 +43,7 @@ class Solver:
         return {"version": self.snapshot.version, "preset": self.preset, "settings": dict(self.settings)}
 
 
-def parse_solver(spec: str, workspace: Path | None = None, preset: str | None = None) -> Solver:
+def parse_solver(spec: str, workspace: WorkspaceName = None, preset: str | None = None) -> Solver:
     """The solver that `spec` names. `preset`, a name or a file, serves revisions and versions that name none."""
     base, overrides = _split(spec)
     label, chosen = overrides.pop("label", None), overrides.pop("preset", None)
@@ -71,7 +73,7 @@ def _split(spec: str) -> tuple[str, dict[str, str]]:
     return base, overrides
 
 
-def _base_solver(base: str, workspace: Path | None, preset: str | None) -> Solver:
+def _base_solver(base: str, workspace: WorkspaceName, preset: str | None) -> Solver:
     from ..cluster import adapters, revisions
 
     presets = _describe(working_tree())["presets"]
@@ -106,20 +108,19 @@ def _file_solver(path: Path) -> Solver:
 
 
 def _with_preset(solver: Solver, preset: str) -> Solver:
-    from ..solver.solving import read_preset
-
     if preset in _describe(solver.snapshot)["presets"] or not Path(preset).is_file():
         return replace(solver, preset=preset, settings={})
     name, settings = read_preset(preset)
     return replace(solver, preset=name, settings=settings)
 
 
-def _stored_snapshot(prefix: str, workspace: Path | None) -> Snapshot:
+def _stored_snapshot(prefix: str, workspace: WorkspaceName) -> Snapshot:
     from .history import History
 
     if prefix and working_tree().version.startswith(prefix):
         return working_tree()
-    return History(workspace).snapshot(prefix)
+    with History(workspace) as history:
+        return history.snapshot(prefix)
 
 
 def _describe(snapshot: Snapshot) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
@@ -23,9 +24,11 @@ if os.fork() == 0:
 """
 
 
-def run_child(command: list[str], instance: Path, timeout: float) -> tuple[str, float]:
-    """What it printed, and its CPU seconds with its children's. It runs in the instance's folder, and gets the file
-    on standard input. Raises RuntimeError with the cause of a failure."""
+def run_child(command: list[str], instance: Path, timeout: float, waiting: Callable[[], object]) -> tuple[str, float]:
+    """What it printed, and its CPU seconds with its children's. Raises RuntimeError with the cause of a failure.
+
+    It runs in the instance's folder, and gets the file on standard input. `waiting` is called while it runs.
+    """
     quiet = subprocess.DEVNULL
     watching = [sys.executable, "-I", "-S", "-c", _WATCHDOG]
     with (
@@ -44,7 +47,7 @@ def run_child(command: list[str], instance: Path, timeout: float) -> tuple[str, 
             raise RuntimeError(f"the program could not be started: {error}") from None
         try:
             watchdog.stdin.write(b"%d " % child.pid)
-            cpu_seconds = _wait(child, timeout, (out, errors))
+            cpu_seconds = _wait(child, timeout, (out, errors), waiting)
         finally:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(child.pid, signal.SIGKILL)
@@ -59,7 +62,9 @@ def run_child(command: list[str], instance: Path, timeout: float) -> tuple[str, 
         return out.read().decode(errors="replace"), cpu_seconds
 
 
-def _wait(child: subprocess.Popen[bytes], timeout: float, outputs: tuple[IO[bytes], ...]) -> float:
+def _wait(
+    child: subprocess.Popen[bytes], timeout: float, outputs: tuple[IO[bytes], ...], waiting: Callable[[], object]
+) -> float:
     began = time.monotonic()
     while True:
         ended, status, usage = os.wait4(child.pid, os.WNOHANG)
@@ -70,4 +75,5 @@ def _wait(child: subprocess.Popen[bytes], timeout: float, outputs: tuple[IO[byte
             return usage.ru_utime + usage.ru_stime
         if time.monotonic() - began > timeout:
             raise RuntimeError(f"the program was still running after {timeout:g} s; `timeout` in its file allows more")
+        waiting()
         time.sleep(0.01)

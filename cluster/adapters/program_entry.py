@@ -1,11 +1,12 @@
 """An outside program, run as its declaration says. The declaration and the program's files lie beside this one."""
 
 import json
+import math
 import os
 import re
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -46,7 +47,13 @@ def prepare(notify: object = None) -> None:
 
 
 def run(
-    problem: Problem, parameters: Mapping[str, Any], seed: int, *, time_limit: float | None = None, **_: Any
+    problem: Problem,
+    parameters: Mapping[str, Any],
+    seed: int,
+    *,
+    time_limit: float | None = None,
+    progress: Callable[[float, float], object] | None = None,
+    **_: Any,
 ) -> dict[str, Any]:
     declared = _declared()
     prepare()
@@ -66,7 +73,8 @@ def run(
             "n": len(problem["delivery"]) - 1,
         }
         command = [_filled(argument, values) for argument in declared["command"]]
-        printed, cpu_seconds = run_child(command, instance, timeout)
+        # Reporting progress tells the worker that this is no hang of ours, so that the program's own timeout governs.
+        printed, cpu_seconds = run_child(command, instance, timeout, lambda: progress and progress(0.0, math.inf))
     try:
         routes, iterations = OUTPUTS[declared["output"]](printed, problem)
     except (ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:

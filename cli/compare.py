@@ -1,0 +1,132 @@
+"""`vrptune compare`."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from ..experiments.job_options import JobOptions
+from ..solver.errors import InputError
+from .options import JsonFlag, instance_flags
+from .output import print_json, print_table, say, show
+from .running import job_flags
+
+if TYPE_CHECKING:
+    from ..experiments.comparison import Comparison
+
+TimeLimitFlag = Annotated[
+    str | None, Option("--time-limit", metavar="SECONDS", help="CPU seconds for each run: a number, or as in n/100.")
+]
+EffortFlag = Annotated[float, Option("--effort", metavar="FRACTION", help="Multiplies I_ILS.")]
+SetFlag = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting for all the runs.")]
+EstimateFlag = Annotated[bool, Option("--estimate", help="Say how many runs it needs and how long, and stop.")]
+
+
+@instance_flags
+@job_flags
+def compare(
+    solvers: Annotated[list[str], Argument(metavar="SOLVER SOLVER...", help="The first is the reference.")],
+    instance_options: dict[str, Any],
+    job_options: JobOptions,
+    instances: Annotated[
+        list[str] | None, Option("--instances", metavar="SPEC", help="A file, folder, glob or named set (paper-small).")
+    ] = None,
+    seeds: Annotated[int, Option("--seeds", metavar="N", help="Runs of each solver on each instance.")] = 5,
+    time_limit: TimeLimitFlag = None,
+    effort: EffortFlag = 1.0,
+    preset: Annotated[
+        str | None, Option("--preset", metavar="NAME", help="For revisions and versions that name none (default).")
+    ] = None,
+    settings: SetFlag = None,
+    margin: Annotated[float, Option("--margin", metavar="PERCENT", help="A change in cost that counts as none.")] = 0.5,
+    classes: Annotated[
+        list[str] | None, Option("--class", metavar="NAME=PATTERN", help="A class of your own, as in city=berlin*.")
+    ] = None,
+    fail_on_regression: Annotated[
+        bool, Option("--fail-on-regression", help="Exit with status 1 if a solver is worse in any class.")
+    ] = False,
+    estimate: EstimateFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Say which solver is better, in which classes, and whether that could be noise.
+
+    A SOLVER is a preset, a preset file, tree (the working tree), git:REVISION, version:HASH, pyvrp, ortools, or the
+    TOML file that declares a program. Overrides follow after commas. Without --time-limit, each solver runs its own
+    count of iterations.
+
+    Examples:
+      vrptune compare paper default --instances synthetic-small --time-limit 0.5
+      vrptune compare git:main tree --instances paper-medium --effort 0.2 --fail-on-regression
+      vrptune compare paper paper,n_p=8..10,label=wider --effort 0.1
+    """
+    from ..experiments import comparison
+    from ..solver.settings import parse_settings
+
+    result = comparison.compare(
+        solvers,
+        instances or "paper-small",
+        seeds=seeds,
+        time_limit=time_limit,
+        effort=effort,
+        preset=preset,
+        settings=parse_settings(settings or ()),
+        margin=margin,
+        classes=_parse_classes(classes or []),
+        estimate_only=estimate,
+        options=job_options,
+        **instance_options,
+    )
+    if as_json:
+        print_json(result.to_json())
+    else:
+        _show(result)
+    exit_if_all_failed(result.summary)
+    if fail_on_regression and result.regressions:
+        say("Regression: " + ", ".join(f"{found.solver} in {found.group}" for found in result.regressions) + ".")
+        raise Exit(1)
+
+
+def _parse_classes(assignments: list[str]) -> dict[str, list[str]]:
+    classes: dict[str, list[str]] = {}
+    for assignment in assignments:
+        name, _, patterns = assignment.partition("=")
+        if not name or not patterns:
+            raise InputError(f"--class {assignment}: write NAME=PATTERN, as in city=berlin*")
+        classes.setdefault(name, []).extend(patterns.split(","))
+    return classes
+
+
+def _show(result: "Comparison") -> None:
+    from ..experiments.reports import Number
+
+    show(result.answer)
+    for solver in dict.fromkeys(finding.solver for finding in result.findings):
+        rows = [
+            (
+                finding.group,
+                str(Number.of(finding.on_these.change)),
+                f"{finding.wins}/{finding.ties}/{finding.losses}",
+                str(Number(finding.time_ratio, "{:.3g}x")),
+                finding.on_these.describe("seed"),
+                finding.like_these.verdict,
+            )
+            for finding in result.findings
+            if finding.solver == solver
+        ]
+        columns = ("", "cost [95%]", "won/tied/lost", "time", "on these instances", "on others like them")
+        print_table(columns, rows, f"\n{solver} against {result.reference}")
+    show_summary(result.summary)
+
+
+def show_summary(summary: Mapping[str, Any]) -> None:
+    if summary["report"]:
+        counts = "{requested:,} runs: {executed:,} executed, {reused:,} reused, {failed:,} failed".format(
+            **summary["runs"]
+        )
+        show(f"\n{counts}; {summary['cpu_seconds']:,.1f} CPU seconds.\nReport: {summary['report']}")
+
+
+def exit_if_all_failed(summary: Mapping[str, Any]) -> None:
+    if summary["runs"]["failed"] == summary["runs"]["requested"]:
+        say("Every run failed. The report has the causes.")
+        raise Exit(1)

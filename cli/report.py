@@ -1,0 +1,61 @@
+"""`vrptune report`."""
+
+import importlib
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..solver.errors import InputError
+from .options import JsonFlag
+from .output import print_json, show
+from .running import ClusterFlag, WorkersFlag, WorkspaceFlag
+
+# The function that makes each kind of job's page. Only the one that is needed is imported.
+PAGES = {
+    "compare": ("..experiments.reports.comparison", "comparison_page"),
+    "paper": ("..tuning.paper", "paper_page"),
+    "tune": ("..tuning.report", "study_page"),
+}
+
+
+def report(
+    job: Annotated[str | None, Argument(metavar="[JOB]", help="Its id, or the start of it (the latest job).")] = None,
+    every: Annotated[bool, Option("--all", help="Rebuild the report of every finished job.")] = False,
+    output: Annotated[Path | None, Option("--output", metavar="FOLDER", help="Write there instead.")] = None,
+    workspace: WorkspaceFlag = None,
+    workers: WorkersFlag = None,
+    cluster: ClusterFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Rebuild a job's report from the history alone, with its tables and figures.
+
+    Nothing is run, so --workers and --cluster make no difference.
+
+    Examples:
+      vrptune report
+      vrptune report 3fa9c1 --output paper/results
+    """
+    from ..experiments.history import History
+    from ..experiments.reports import write_page
+
+    if output and output.exists() and not output.is_dir():
+        raise InputError(f"--output {output} is a file; give a folder")
+    written = []
+    with History(workspace) as history:
+        jobs = [history.job(job)] if job else [one for one in history.jobs() if one.result and one.kind in PAGES]
+        if not jobs:
+            raise InputError(
+                f"{history.workspace} has no finished job; run tune, compare or paper, or give --workspace"
+            )
+        for chosen in jobs if every else jobs[-1:]:
+            if chosen.kind not in PAGES:
+                raise InputError(f"job {chosen.id} is a {chosen.kind!r}, which has no report; try `vrptune history`")
+            module, function = PAGES[chosen.kind]
+            page = getattr(importlib.import_module(module, __package__), function)(history, chosen.id)
+            folder = history.job_folder(chosen.id) if output is None else output / chosen.id if every else output
+            written.append({"job": chosen.id, "answer": page.answer, "report": str(write_page(page, folder))})
+    if as_json:
+        print_json({**written[-1], "reports": written})
+    else:
+        show("\n\n".join(f"{one['answer']}\nReport: {one['report']}" for one in written))
