@@ -1,1 +1,8 @@
-"""The paper's experiments."""
+"""The paper's four experiments, each a declaration of variants, claims and plots."""
+
+from .catalogue import EXPERIMENTS
+from .design import Design
+from .report import paper_page
+from .running import Reproduction, reproduce
+
+__all__ = ["EXPERIMENTS", "Design", "Reproduction", "paper_page", "reproduce"]

@@ -1,0 +1,110 @@
+"""A claim of the paper, and the one rule that judges them all.
+
+A claim names a measure and the range in which that must lie for the claim to be true. It is supported if our whole 95%
+interval is inside the range, contradicted if the whole interval is outside, and otherwise undecided.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ...experiments.reports import Number, Table
+from ...experiments.statistics import Interval, share_interval
+from .results import EVERY, Results, Scope
+
+ClaimVerdict = Literal["supported", "contradicted", "undecided"]
+
+PERCENT, SHARE, COUNT = "{:+.2f}%", "{:.0f}%", "{:+.2f}"
+NEGLIGIBLE = 0.5  # per cent of cost
+TIE = 1e-6  # of log costs
+_ROUNDING = 1e-7
+
+
+class Rule(NamedTuple):
+    """An open range: no change at all contradicts a claim of a rise."""
+
+    low: float
+    high: float
+    text: str
+
+    def verdict(self, ours: Interval) -> ClaimVerdict:
+        low, high = self.low + _ROUNDING, self.high - _ROUNDING
+        if low < ours.low and ours.high < high:
+            return "supported"
+        return "contradicted" if ours.high <= low or ours.low >= high else "undecided"
+
+
+ABOVE_ZERO = Rule(0, math.inf, "above 0")
+BELOW_ZERO = Rule(-math.inf, 0, "below 0")
+NO_DEARER = Rule(-math.inf, NEGLIGIBLE, f"below {NEGLIGIBLE:g}%")
+
+
+def within(centre: float, distance: float, unit: str = "") -> Rule:
+    low, high = centre - distance, centre + distance
+    return Rule(low, high, f"{low:.3g} to {high:.3g}{unit}")
+
+
+def about(figure: float, unit: str = "") -> Rule:
+    """The size of an effect is matched within a factor of two."""
+    return Rule(figure / 2, figure * 2, f"{figure / 2:.4g} to {figure * 2:.4g}{unit}")
+
+
+def about_share(percent: float) -> Rule:
+    """A share of instances is matched within 20 points."""
+    return Rule(percent - 20, percent + 20, f"{percent - 20:.0f} to {min(100, percent + 20):.0f}%")
+
+
+def share_above_zero(differences: np.ndarray) -> Interval:
+    """In per cent of the instances."""
+    return share_interval(int((differences > TIE).sum()), differences.size).scaled(100)
+
+
+@dataclass(frozen=True)
+class Claim:
+    statement: str
+    paper: str  # its figure, as printed
+    measured: str  # what ours is, where the statement does not say
+    measure: Callable[[Results], Interval]
+    rule: Rule
+    style: str = PERCENT
+    scope: Scope = EVERY
+    about_time: bool = False
+
+
+class Judged(NamedTuple):
+    claim: Claim
+    ours: Interval | None
+    verdict: ClaimVerdict
+    reason: str = ""  # why there is no figure
+
+
+def judge(claim: Claim, results: Results) -> Judged:
+    results = results.where(claim.scope.holds(results))
+    if not results.names.size:
+        return Judged(claim, None, "undecided", "no such instances")
+    if np.isnan(results.metrics["cost"]).any():
+        return Judged(claim, None, "undecided", "runs failed")
+    if claim.about_time and results.equal_time:
+        return Judged(claim, None, "undecided", "time was fixed")
+    ours = claim.measure(results)
+    if math.isnan(ours.estimate):
+        return Judged(claim, None, "undecided", "no such instances")
+    return Judged(claim, ours, claim.rule.verdict(ours))
+
+
+def claims_table(judged: Sequence[Judged]) -> Table:
+    rows = [
+        (
+            claim.statement + (f" ({claim.measured})" if claim.measured else ""),
+            claim.paper or None,
+            Number.of(ours, claim.style) if ours else reason,
+            claim.rule.text,
+            verdict,
+        )
+        for claim, ours, verdict, reason in judged
+    ]
+    caption = "Supported: our whole 95% interval meets the condition. Contradicted: none of it does."
+    return Table("claims", caption, ("Claim", "Paper", "Ours", "True if", "Verdict"), rows)

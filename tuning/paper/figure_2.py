@@ -1,0 +1,66 @@
+"""Figure 2: how many restarts, and how many iterations in each. All but the largest cells are derived runs."""
+
+from ...experiments.reports import Section
+from ...experiments.statistics import Interval
+from . import plots
+from .claims import BELOW_ZERO, NO_DEARER, Claim, Rule
+from .design import Experiment, Variant
+from .results import Results, change, largest_change
+
+I_MAX = (30, 40, 50, 60)
+I_ILS = {"N1": "k_min*n", "N2": "30*(k_min + n)", "N3": "min(k_min*n, 20000)"}
+CELLS = [(family, i_max) for family in I_ILS for i_max in I_MAX]
+CHOSEN = CELLS.index(("N3", 50))
+
+
+def _against_cheapest(results: Results) -> Interval:
+    logs = results.paired_logs("cost")
+    return largest_change([logs[CHOSEN] - other for index, other in enumerate(logs) if index != CHOSEN])
+
+
+def _against_fewer_restarts(results: Results) -> Interval:
+    logs = results.paired_logs("cost")
+    return change(logs[CHOSEN] - logs[CELLS.index(("N3", 40))])
+
+
+def _time_against_n1(results: Results) -> Interval:
+    logs = results.paired_logs("cpu_seconds")
+    return change(logs[CHOSEN] - logs[CELLS.index(("N1", 50))])
+
+
+def _sections(results: Results) -> list[Section]:
+    def curves(points: list[Interval]) -> dict[str, list[Interval]]:
+        return {family: [points[CELLS.index((family, i_max))] for i_max in I_MAX] for family in I_ILS}
+
+    label, families = "I_max (restarts)", "N1 = K_min·n, N2 = 30·(K_min + n), N3 = min(K_min·n, 20000)"
+    cost = plots.lines(
+        "cost", f"Cost against I_max, with 95% intervals. I_ILS is {families}.",
+        I_MAX, curves(plots.relative_costs(results)), (label, "Cost against the mean (%)"),
+    )  # fmt: skip
+    time = plots.lines(
+        "time", "Time against I_max: geometric means, with 95% intervals after allowing for each instance's own time.",
+        I_MAX, curves(plots.mean_times(results)), (label, "CPU time of a run (s)"),
+    )  # fmt: skip
+    return [Section("Cost and time against I_max and I_ILS", [cost, time, plots.settings_table(results)])]
+
+
+# The paper only says that, weighing cost and time, it chooses 50 and N3. These are what that choice implies.
+FIGURE_2 = Experiment(
+    name="figure-2",
+    title="Figure 2: restarts and iterations",
+    sets=("paper-large",),
+    seeds=1,
+    variants=lambda _: [
+        Variant(f"{family}, I_max = {i_max}", {"i_max": i_max, "i_ils": I_ILS[family]}) for family, i_max in CELLS
+    ],
+    claims=(
+        Claim("I_max = 50 with N3 gives up little cost", "", "against the best other", _against_cheapest, NO_DEARER),
+        Claim(
+            "50 restarts are worth their time", "", "cost against 40, with N3",
+            _against_fewer_restarts, Rule(float("-inf"), -0.05, "below -0.05%"), style="{:+.3f}%",
+        ),
+        Claim("N3 saves time", "", "against N1, at I_max = 50", _time_against_n1, BELOW_ZERO, about_time=True),
+    ),
+    sections=_sections,
+    ranks_settings=True,
+)  # fmt: skip

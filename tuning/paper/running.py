@@ -1,0 +1,162 @@
+"""Run one of the paper's experiments."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...experiments.comparison import check_seeds, nothing_run, split_options
+from ...experiments.comparison_estimate import Forecast, forecast
+from ...experiments.comparison_grid import Entry, Instances, gather_instances, run_grid, seconds_for
+from ...experiments.comparison_verdicts import finite
+from ...experiments.job import Job, JobOptions
+from ...experiments.reports import write_page
+from ...experiments.runs import Run
+from ...experiments.solvers import Solver, parse_solver
+from ...solver.errors import InputError
+from ...solver.instance import Instance
+from .catalogue import EXPERIMENTS
+from .claims import Judged, judge
+from .design import Design, Experiment, Variant
+from .report import answer, paper_page
+from .results import MEDIUM_UP_TO, SMALL_UP_TO, Results
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """`wall_seconds` is what the estimate was of. With `estimate_only`, there are no claims and no report."""
+
+    answer: str
+    claims: Sequence[Judged]
+    estimate: Forecast
+    summary: Mapping[str, Any]
+    wall_seconds: float = 0.0
+    cpu_seconds_apart: float = 0.0  # of all its runs, had none been reused or derived
+
+    @property
+    def report(self) -> Path | None:
+        return self.summary["report"] and Path(self.summary["report"])
+
+    def to_json(self) -> dict[str, Any]:
+        claims = [
+            {
+                "claim": claim.statement,
+                "paper": claim.paper or None,
+                "ours": ours and finite(ours.estimate),
+                "interval": ours and [finite(ours.low), finite(ours.high)],
+                "true_if": claim.rule.text,
+                "verdict": verdict,
+                "reason": reason or None,
+            }
+            for claim, ours, verdict, reason in self.claims
+        ]
+        times = {"wall_seconds": self.wall_seconds, "cpu_seconds_apart": self.cpu_seconds_apart}
+        return {"answer": self.answer, "claims": claims, "estimate": self.estimate.to_json(), **times, **self.summary}
+
+
+def reproduce(
+    name: str,
+    instances: Instances | None = None,
+    design: Design | None = None,
+    *,
+    estimate_only: bool = False,
+    options: JobOptions | None = None,
+    **more: Any,
+) -> Reproduction:
+    """Run "figure-1", "figure-2", "splitting" or "variance", by default as the paper did, and judge its claims.
+
+    `more` are fields of JobOptions, such as `workspace` and `workers`, and instance options, such as `pickups`.
+    """
+    options, instance_options = split_options(options, more)
+    design = design or Design()
+    experiment = _checked(name, design, instance_options)
+    solver, variants = parse_solver(design.preset, options.workspace), experiment.variants(design)
+    if varied := set(design.settings) & {name for name in variants[0].settings if _varies(name, variants)}:
+        raise InputError(f"{name} varies {min(varied)} itself; leave it out of --set")
+    problems = gather_instances(instances or experiment.sets, instance_options)
+    problems = _one_per_class(problems) if design.one_per_class else problems
+    seeds = experiment.seeds if design.seeds is None else design.seeds
+    check_seeds(seeds, len(variants) * len(problems))
+    changed = [[variant.change(problem) if variant.change else problem for problem in problems] for variant in variants]
+    runs = [
+        run
+        for variant, column in zip(variants, changed, strict=True)
+        for original, problem in zip(problems, column, strict=True)
+        for run in _runs(
+            solver.with_settings({**variant.settings, **design.settings}), original, problem, design, seeds
+        )
+    ]
+
+    labels = [variant.label for variant in variants]
+    definition = {
+        "experiment": name,
+        "solver": solver.with_settings(design.settings).definition(),
+        "variants": {variant.label: variant.settings for variant in variants},
+        "instances": sorted((p.key, seconds_for(design.time_limit, p), _effort(design, p)) for p in problems),
+    }
+    with Job("paper", definition, options) as job:
+        expected = forecast(job, runs, always_measure=estimate_only)
+        if estimate_only:
+            return Reproduction(str(expected), [], expected, nothing_run(expected))
+        job.watcher.say(str(expected))
+        began = time.monotonic()
+        grid = run_grid(job, labels, [Entry.of(problem) for problem in problems], runs)
+        further = experiment.further(grid, job.history, changed) if experiment.further else {}
+        results = Results.of(grid, further, design.time_limit is not None)
+        judged = [judge(claim, results) for claim in experiment.claims]
+        said = answer(judged, design, results)
+        result = {
+            "answer": said,
+            "experiment": name,
+            "design": vars(design),
+            "own_instances": bool(instances),
+            "options": instance_options,
+            "grid": grid.to_json(),
+            "further": further,
+            "estimate": expected.to_json(),
+            "cpu_seconds": job.cpu_seconds,
+            "wall_seconds": time.monotonic() - began,
+        }
+        # Repeating a finished command runs nothing, and must not erase what the runs took.
+        if not job.cpu_seconds and (before := job.history.job(job.id).result):
+            result |= {key: before[key] for key in ("estimate", "cpu_seconds", "wall_seconds")}
+        summary = job.finish(result, lambda: write_page(paper_page(job.history, job.id), job.folder))
+    apart = sum(record.cpu_seconds for record in grid.records)
+    return Reproduction(said, judged, expected, summary, time.monotonic() - began, apart)
+
+
+def _checked(name: str, design: Design, instance_options: Mapping[str, Any]) -> Experiment:
+    if name not in EXPERIMENTS:
+        raise InputError(f"there is no experiment {name!r}; choose from {', '.join(EXPERIMENTS)}")
+    if name != "splitting" and (design.unlimited_capacity or design.min_share is not None):
+        raise InputError("--unlimited-capacity and --min-share belong to `vrptune paper splitting`; leave them out")
+    if name == "figure-2" and design.time_limit is not None:
+        raise InputError("figure-2 varies the budget itself; leave out --time-limit, and shorten it with --effort")
+    if name == "variance" and (fixed := [option for option in instance_options if "variance" in option]):
+        raise InputError(f"variance sets the variances itself; leave out --{fixed[0].replace('_', '-')}")
+    return EXPERIMENTS[name]
+
+
+def _varies(parameter: str, variants: Sequence[Variant]) -> bool:
+    return len({variant.settings.get(parameter) for variant in variants}) > 1
+
+
+def _effort(design: Design, problem: Instance) -> float:
+    return float(design.effort if design.small_effort is None or problem.n > SMALL_UP_TO else design.small_effort)
+
+
+def _runs(solver: Solver, original: Instance, problem: Instance, design: Design, seeds: int) -> list[Run]:
+    limit, effort = seconds_for(design.time_limit, original), _effort(design, original)
+    if problem.k_min != original.k_min:  # more capacity must not shrink the budget, which is a formula of K_min
+        budget = Run(solver, original, 0, limit, effort).parameters["i_ils"]
+        solver, effort = solver.with_settings({"i_ils": budget}), 1.0
+    return [Run(solver, problem, seed, limit, effort) for seed in range(seeds)]
+
+
+def _one_per_class(problems: Sequence[Instance]) -> list[Instance]:
+    """The first of each class among the small, the medium and the large instances."""
+    first: dict[tuple[str, bool, bool], Instance] = {}
+    for problem in problems:
+        first.setdefault((problem.instance_class, problem.n > SMALL_UP_TO, problem.n > MEDIUM_UP_TO), problem)
+    return list(first.values())

@@ -1,0 +1,105 @@
+"""Splits allowed against splits forbidden, and the designs that tell capacity's part of the saving from the rest."""
+
+from functools import partial
+
+from numpy.typing import NDArray
+
+from ...experiments.comparison_grid import known_mean
+from ...experiments.reports import Block, Number, Paragraph, Section, Table
+from ...experiments.statistics import Interval, mean_interval
+from ...solver.instance import Instance
+from . import plots
+from .claims import TIE
+from .design import ALL_SETS, Design, Experiment, Variant
+from .results import Results
+from .splitting_claims import ALLOWED, CLAIMS, FORBIDDEN, added, as_saving, log_ratios
+
+UNLIMITED = ("no splits, unlimited capacity", "splits, unlimited capacity")
+MIN_SHARE = "splits with a minimum share"
+
+
+def _without_capacity(instance: Instance) -> Instance:
+    everything = int(instance.delivery.sum() + instance.pickup.sum())
+    return instance.with_options(capacity=instance.amount(max(instance.capacity, everything)))
+
+
+def _variants(design: Design) -> list[Variant]:
+    variants = [Variant("no splits", {"split": False}), Variant("splits", {"split": True})]
+    if design.unlimited_capacity:
+        variants += [Variant(UNLIMITED[split], {"split": split}, _without_capacity) for split in (False, True)]
+    if design.min_share is not None:
+        variants.append(Variant(MIN_SHARE, {"split": True, "min_share": design.min_share}))
+    return variants
+
+
+def _sections(results: Results) -> list[Section]:
+    def both(measure: partial[NDArray]) -> dict[str, partial[NDArray]]:
+        return {"best run": partial(measure, summary="best"), "mean of the runs": partial(measure, summary="mean")}
+
+    vehicles, visits = (both(partial(added, metric=metric)) for metric in ("vehicles", "extra_visits"))
+    times = {"": partial(log_ratios, metric="cpu_seconds")}
+    charts = [
+        plots.by_class("savings", "Cost.", results, both(partial(log_ratios)), "Saving with splits (%)", as_saving),
+        plots.by_class("vehicles", "Vehicles.", results, vehicles, "Vehicles added by splits"),
+        plots.by_class("visits", "Visits.", results, visits, "Visits beyond one a customer"),
+        plots.by_class("time", "Time.", results, times, "CPU time added by splits (%)", Interval.percent_change),
+    ]
+    losses = int((log_ratios(results, "cost", "best") > TIE).sum())
+    search = Paragraph(
+        "Allowing splits can never raise the optimum, so a loss with splits measures the search, not the problem. "
+        f"Here the best run with splits is dearer on {losses} of {results.names.size} instances."
+    )
+    sections = [Section("By instance and class", [search, *charts, _class_table(results)])]
+    if len(results.labels) > 2:
+        sections.append(Section("Where the saving comes from", _sources(results)))
+    return sections
+
+
+def _class_table(results: Results) -> Table:
+    rows = [
+        (
+            name,
+            group.names.size,
+            *(Number.of(as_saving(mean_interval(log_ratios(group, "cost", summary)))) for summary in ("best", "mean")),
+            *(
+                Number(float(known_mean(added(group, m))), "{:+.2f}")
+                for m in ("vehicles", "extra_visits", "token_visits")
+            ),
+            Number(mean_interval(log_ratios(group, "cpu_seconds")).percent_change().estimate, "{:+.1f}%"),
+        )
+        for name, group in results.groups()
+    ]
+    columns = ("Instances", "Count", "Saving, best", "Saving, mean", "Vehicles", "Visits", "Token visits", "CPU time")
+    return Table("classes", "With splits against without, with 95% intervals.", columns, rows)
+
+
+def _sources(results: Results) -> list[Block]:
+    pairs = {"As given": (FORBIDDEN, ALLOWED)}
+    if UNLIMITED[0] in results.labels:
+        pairs["Unlimited capacity"] = (results.labels.index(UNLIMITED[0]), results.labels.index(UNLIMITED[1]))
+    if MIN_SHARE in results.labels:
+        pairs["Minimum share"] = (FORBIDDEN, results.labels.index(MIN_SHARE))
+    logs, plain = results.logs("cost"), log_ratios(results)
+    rows = []
+    for name, (without, with_splits) in pairs.items():
+        ratios = logs[with_splits] - logs[without]
+        lost = Number.of(as_saving(mean_interval(plain - ratios))) if with_splits != ALLOWED else None
+        visits = [float(known_mean(results.metrics[m][with_splits])) for m in ("extra_visits", "token_visits")]
+        rows.append((name, Number.of(as_saving(mean_interval(ratios))), lost, *map(Number, visits)))
+    columns = ("Design", "Saving with splits", "Saving lost against “as given”", "Extra visits", "Token visits")
+    explanation = Paragraph(
+        "Vehicles never wait, so a split can pay merely by passing time. What is still saved with unlimited capacity "
+        "owes nothing to capacity, and what is lost there is capacity's part. A minimum share forbids token visits."
+    )
+    return [explanation, Table("sources", "Savings in the mean cost, with 95% intervals.", columns, rows)]
+
+
+SPLITTING = Experiment(
+    name="splitting",
+    title="Splits allowed against splits forbidden",
+    sets=ALL_SETS,
+    seeds=5,
+    variants=_variants,
+    claims=CLAIMS,
+    sections=_sections,
+)

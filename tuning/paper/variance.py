@@ -1,0 +1,145 @@
+"""Variance at 10, 20, 30 and 40% of each mean time, and what planning for it is worth."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...experiments.comparison_grid import Grid
+from ...experiments.reports import Number, Paragraph, Section, Table
+from ...experiments.statistics import Interval, mean_interval
+from ...solver.evaluation import evaluate
+from ...solver.instance import Instance
+from . import plots
+from .claims import ABOVE_ZERO, COUNT, SHARE, Claim, about, about_share, share_above_zero, within
+from .design import ALL_SETS, Experiment, Variant
+from .results import LARGE, MEDIUM, SIZES, SMALL, Results, change, largest
+
+if TYPE_CHECKING:
+    from ...experiments.history import History
+
+LEVELS = (10, 20, 30, 40)
+
+# What the paper reports, for the best and the mean of five runs.
+SET_SIZES = {SMALL: 9, MEDIUM: 56, LARGE: 30}
+HIGHER = {SMALL: ((6, 7, 7), (7, 6, 8)), MEDIUM: ((29, 37, 49), (37, 46, 50)), LARGE: ((21, 27, 24), (27, 26, 28))}
+RISE = {SMALL: (1.5, 3), MEDIUM: (2.3, 4.1), LARGE: (3.9, 5.3)}
+ADDED_VISITS = {SMALL: (0.1, 0.1), MEDIUM: (0.5, 0), LARGE: (1.2, 0.3)}
+
+
+def _higher(results: Results, summary: str, level: int) -> Interval:
+    logs = results.logs("cost", summary)
+    return share_above_zero(logs[level] - logs[0])
+
+
+def _rise(results: Results, summary: str) -> Interval:
+    logs = results.logs("cost", summary)
+    return change(logs[1:].mean(axis=0) - logs[0])
+
+
+def _added_visits(results: Results, summary: str) -> Interval:
+    visits = results.of_seeds("extra_visits", summary)
+    return mean_interval(visits[1:].mean(axis=0) - visits[0])
+
+
+def _least_step(results: Results) -> Interval:
+    falls = -np.diff(results.logs("cost"), axis=0)
+    return largest([partial(mean_interval, fall) for fall in falls]).scaled(-1).percent_change()
+
+
+def _split_trend(results: Results) -> Interval:
+    shares = 100 * results.of_seeds("extra_visits", "mean") / results.n
+    return mean_interval(shares[-1] - shares[0])
+
+
+def _claims() -> Iterator[Claim]:
+    yield Claim("Cost rises with variance", "", "the least of the three steps", _least_step, ABOVE_ZERO)
+    text, measured = "Variance has no consistent effect on splits", "extra visits for 100 customers, 40% minus 10%"
+    yield Claim(text, "", measured, _split_trend, within(0, 0.5), COUNT)
+    for size, total in SET_SIZES.items():
+        for index, summary in enumerate(("best", "mean")):
+            name, rise, visits = size.name.capitalize(), RISE[size][index], ADDED_VISITS[size][index]
+            for level, count in enumerate(HIGHER[size][index], 1):
+                text = f"{name}: instances whose {summary} cost is higher at {LEVELS[level]}%"
+                higher, share = partial(_higher, summary=summary, level=level), 100 * count / total
+                yield Claim(text, f"{count} of {total}, {share:.0f}%", "", higher, about_share(share), SHARE, size)
+            text = f"{name}: average rise of the {summary} cost"
+            yield Claim(text, f"{rise:g}%", "", partial(_rise, summary=summary), about(rise, "%"), scope=size)
+            text = f"{name}: added visits, {summary} of the runs"
+            yield Claim(
+                text, f"{visits:g}", "", partial(_added_visits, summary=summary), within(visits, 1), COUNT, size
+            )
+
+
+def _cost_of_first_plans(grid: Grid, history: "History", instances: Sequence[Sequence[Instance]]) -> dict[str, Any]:
+    """The solutions made for the lowest variance, costed as they are under each level."""
+    costs = np.full((len(LEVELS), len(grid.instances), grid.seeds), None)
+    for index in range(len(grid.instances)):
+        for seed, record in enumerate(grid.cell(0, index)):
+            if record.error is None:
+                routes = history.routes(record.key)
+                costs[:, index, seed] = [float(evaluate(level[index], routes).cost) for level in instances]
+    return {"unplanned_cost": costs.tolist()}
+
+
+def _sections(results: Results) -> list[Section]:
+    sizes = {size.name: part for size in SIZES if (part := results.where(size.holds(results))).names.size}
+
+    def curves(measure: Callable[[Results, int], Interval]) -> dict[str, list[Interval]]:
+        return {name: [measure(part, level) for level in range(len(LEVELS))] for name, part in sizes.items()}
+
+    def rise(part: Results, level: int, metric: str = "cost") -> Interval:
+        return change(part.logs(metric)[level] - part.logs("cost")[0])
+
+    def visits(part: Results, level: int) -> Interval:
+        extra = part.of_seeds("extra_visits", "mean")
+        return mean_interval(extra[level] - extra[0])
+
+    def worth(part: Results, level: int) -> Interval:
+        return change(part.logs("cost")[level] - part.logs("unplanned_cost")[level]).scaled(-1)
+
+    x, bars = "Variance (% of the mean time)", "Means over the runs, with 95% intervals."
+    cost = plots.lines("cost", f"Cost against variance. {bars}", LEVELS, curves(rise), (x, "Cost against 10% (%)"))
+    added = plots.lines(
+        "visits", f"Visits against variance. {bars}", LEVELS, curves(visits), (x, "Visits more than at 10%")
+    )
+    planning = plots.lines(
+        "planning",
+        f"What planning for the true variance saves. {bars}",
+        LEVELS,
+        curves(worth),
+        (x, "Saving by planning (%)"),
+    )
+    rows = [
+        (name, f"{LEVELS[i]}%", *map(Number.of, (rise(part, i), rise(part, i, "unplanned_cost"), worth(part, i))))
+        for name, part in sizes.items()
+        for i in range(1, len(LEVELS))
+    ]
+    columns = ("Instances", "Variance", "Rise, planned for it", "Rise, planned for 10%", "Saving by planning")
+    explanation = Paragraph(
+        "Each solution made for 10% is costed as it is, departures included, under the higher variances. Its rise "
+        "is free of the search's noise. What a search at the true variance saves against it is the worth of planning "
+        "for variance; a saving below 0 measures the search."
+    )
+    table = Table("planning", "Cost against that at 10%, with 95% intervals.", columns, rows)
+    return [
+        Section("Cost and visits against variance", [cost, added]),
+        Section("What planning for variance is worth", [explanation, planning, table]),
+    ]
+
+
+def _at(level: int, instance: Instance) -> Instance:
+    return instance.with_options(variance_ratio=level / 100)
+
+
+VARIANCE = Experiment(
+    name="variance",
+    title="Cost and visits against variance",
+    sets=ALL_SETS,
+    seeds=5,
+    variants=lambda _: [Variant(f"variance {level}%", change=partial(_at, level)) for level in LEVELS],
+    claims=tuple(_claims()),
+    sections=_sections,
+    further=_cost_of_first_plans,
+)
