@@ -31,7 +31,7 @@ def add_command(name: str, command: Callable[..., Any], group: typer.Typer = app
 
 def add_group(name: str, summary: str | None, commands: dict[str, Callable[..., Any]], default: Any = None) -> None:
     """Register a command that has subcommands. `default` runs before any of them, and alone if none is named."""
-    group = typer.Typer(rich_markup_mode=None, no_args_is_help=default is None, help=summary)
+    group = typer.Typer(rich_markup_mode=None, no_args_is_help=default is None, help=summary or default.__doc__)
     if default:
         group.callback(invoke_without_command=True)(default)
     for subcommand, command in commands.items():

@@ -1,0 +1,36 @@
+"""What MLflow's own client finds in a store."""
+
+from pathlib import Path
+
+from vrptune.experiments.history import History
+from vrptune.experiments.tracking_store import MlflowClient  # imported there with telemetry off
+from vrptune.experiments.workspace import store_uri
+
+
+def client_of(store):
+    return MlflowClient(store_uri(store / "mlflow.db") if isinstance(store, Path) else store)
+
+
+def logged(store):
+    """The solver runs and the parent runs."""
+    client = client_of(store)
+    runs = client.search_runs([client.get_experiment_by_name("vrptune").experiment_id], max_results=50_000)
+    return [run for run in runs if "run_key" in run.data.tags], [run for run in runs if "run_key" not in run.data.tags]
+
+
+def assert_mirrors(workspace, store=None):
+    """Each run of the history is there once, whole, under the job that first asked for it."""
+    records = {record.key: record for record in History(workspace).runs()}
+    children, parents = logged(store or workspace)
+    assert sorted(run.data.tags["run_key"] for run in children) == sorted(records)
+    assert sorted(run.data.tags["job_id"] for run in parents) == sorted(job.id for job in History(workspace).jobs())
+    jobs = {run.info.run_id: run.data.tags["job_id"] for run in parents}
+    for run in children:
+        record = records[run.data.tags["run_key"]]
+        assert run.info.status == ("FAILED" if record.error else "FINISHED")
+        assert run.data.metrics == record.metrics
+        assert run.data.params.keys() >= {"seed", *record.parameters}
+        assert run.data.tags.get("error") == record.error
+        assert jobs[run.data.tags["mlflow.parentRunId"]] == record.job
+        for name in ("instance", "instance_class", "solver_version"):
+            assert run.data.tags[name] == getattr(record, name)
