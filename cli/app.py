@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from ..solver.errors import InputError, VrptuneError
-from . import cluster, compare, history, paper, report, ui
+from . import cluster, compare, history, paper, report, tune, ui
 from .output import plain
 
 app = typer.Typer(
@@ -60,6 +60,7 @@ def _vrptune(
 
 
 # One line for each command, in the order of the help.
+add_command("tune", tune.tune)
 add_command("compare", compare.compare)
 add_command("paper", paper.paper)
 add_command("report", report.report)

@@ -1,0 +1,98 @@
+"""`vrptune tune`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ..experiments.job_options import JobOptions
+from .options import JsonFlag, instance_flags
+from .output import print_json, print_table, show
+from .running import duration, job_flags
+
+
+def _flag(metavar: str, text: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+@job_flags
+@instance_flags
+def tune(
+    job_options: JobOptions,
+    instance_options: dict[str, Any],
+    study: Annotated[Path | None, Argument(metavar="[STUDY.toml]", help="The study; flags override its keys.")] = None,
+    instances: Annotated[list[str] | None, _flag("SPEC", "A file, folder, glob or named set to tune on.")] = None,
+    validation: Annotated[list[str] | None, _flag("SPEC", "Instances to validate on (a third, held out).")] = None,
+    trials: Annotated[int | None, _flag("N", "Budget: settings to try, the start among them.")] = None,
+    runs: Annotated[int | None, _flag("N", "Budget: solver runs.")] = None,
+    cpu_seconds: Annotated[float | None, _flag("SECONDS", "Budget: the solver's CPU time.")] = None,
+    seeds: Annotated[int | None, _flag("N", "The most seeds for a trial on each instance.")] = None,
+    validation_seeds: Annotated[int | None, _flag("N", "Seeds for each validation instance.")] = None,
+    effort: Annotated[float | None, _flag("FRACTION", "Multiplies I_ILS (0.02 in the built-in study).")] = None,
+    time_limit: Annotated[str | None, _flag("SECONDS", "CPU time of a run: a number, or a formula as n/100.")] = None,
+    objective: Annotated[str | None, _flag("{front,cost,grid}", "What to look for (front).")] = None,
+    cap: Annotated[float | None, _flag("SECONDS", "Least cost with a mean CPU time of at most this.")] = None,
+    solver: Annotated[
+        str | None, _flag("SOLVER", "As for compare: git:REVISION, a program's file.", "--solver")
+    ] = None,
+    preset: Annotated[str | None, _flag("NAME", "The preset, or preset file, to start from.")] = None,
+    settings: Annotated[list[str] | None, _flag("KEY=VALUE", "Change the starting setting.", "--set")] = None,
+    seed: Annotated[int | None, _flag("N", "Of the search and its runs (0).")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Search for better solver settings, and validate the winner on unseen instances.
+
+    With no study file it tunes the paper's N_p, I_max and I_ILS for cost and CPU time, at a small effort.
+    Repeat a command to resume it, or give it a larger budget to extend it.
+
+    Examples:
+      vrptune tune
+      vrptune tune --instances paper-large --trials 24
+      vrptune tune examples/default-study.toml --cpu-seconds 3600
+    """
+    from .. import tuning
+    from ..solver.settings import parse_settings
+
+    tuned = tuning.tune(
+        study,
+        job_options,
+        instances=instances or None,
+        validation=validation or None,
+        instance_options=instance_options,
+        solver=solver,
+        preset=preset,
+        start=parse_settings(settings or ()),
+        objective=objective,
+        cap=cap,
+        effort=effort,
+        time_limit=time_limit,
+        seed=seed,
+        trials=trials,
+        runs=runs,
+        cpu_seconds=cpu_seconds,
+        seeds=seeds,
+        validation_seeds=validation_seeds,
+    )
+    if as_json:
+        print_json(tuned.data)
+    else:
+        _show(tuned.data)
+
+
+def _show(data: dict[str, Any]) -> None:
+    from ..experiments.reports.page import cell_text
+    from ..tuning.report import trial_table
+
+    columns, rows = trial_table(data, list(dict.fromkeys([0, *data["front"]])))
+    print_table(columns, [list(map(cell_text, row)) for row in rows], "The start and the front, on the training runs")
+    show(f"\n{data['answer']}\n{data['stopped']}")
+    if data["effort"] != 1:
+        show(f"The effort was {data['effort']:g}, and the settings below include it.")
+    show("\nTo use the winner:")
+    for command in data["commands"]:
+        show(f"  {command}")
+    counts = ", ".join(f"{count:,} {name}" for name, count in data["runs"].items())
+    show(f"\nRuns: {counts}; {duration(data['cpu_seconds'])} of CPU time.")
+    show(f"Trials: optuna-dashboard {shlex.quote(data['optuna_file'])}")
+    show(f"Report: {data['report']}")

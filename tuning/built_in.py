@@ -1,0 +1,32 @@
+"""The study that `vrptune tune` runs when it is given none: the paper's three parameters, scaled down to minutes."""
+
+from typing import Any
+
+TRIALS = 12
+
+STUDY: dict[str, Any] = {
+    "preset": "paper",
+    "instances": ["synthetic-large"],
+    "objective": "front",
+    "effort": 0.02,
+    "start": {"i_max": 3},
+    "space": {
+        "n_p": {"low": 3, "high": 20},
+        "i_max": {"low": 1, "high": 4},
+        "i_ils": {
+            "formulas": ["a*k_min*n", "b*(k_min + n)", "min(c*k_min*n, cap)"],
+            "a": {"low": 0.1, "high": 0.8, "log": True},
+            "b": {"low": 10, "high": 80, "log": True},
+            "c": {"low": 0.5, "high": 8, "log": True},
+            "cap": {"low": 5000, "high": 80000, "log": True},
+        },
+    },
+}
+
+
+def note(effort: float, restarts: Any) -> str:
+    return (
+        f"This is the built-in study, scaled down to minutes. Its first trial is the paper's setting with I_ILS "
+        f"multiplied by {effort:g} (--effort) and with {restarts} restarts where the paper has 50 (10 up to 100 "
+        "customers). Its winner suits budgets this small; examples/paper-study.toml has the paper's own."
+    )

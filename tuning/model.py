@@ -1,0 +1,202 @@
+"""A Gaussian process over settings, fitted to the logarithms of paired runs.
+
+    log of a run = level of its (instance, seed) pair + effect(setting) + what the pair makes of that setting + noise
+
+Levels are unknown and drop out, so only comparisons on the same pair count. The effect is a smooth part, which lets
+similar settings vouch for each other, plus a part of each setting's own, which only its own runs reveal.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, optimize
+from scipy.spatial.distance import cdist
+
+LEARNING_RUNS = 320  # the variances are learnt from a sample of the runs, since the work grows with its cube
+LEVEL_VARIANCE = 100.0
+# Log-normal priors, as median and spread. Variances are in units of the variance within pairs.
+_LENGTH_PRIOR = (1.0, 0.8)
+_PRIORS = {
+    "smooth": (1.0, 1.5),
+    "linear": (0.3, 1.5),
+    "own": (0.02, 1.5),
+    "interaction": (0.15, 1.2),
+    "noise": (0.15, 2.0),
+}
+
+
+class Observations(NamedTuple):
+    """For each run: its setting's row in `features`, its pair, and the logarithm that it gave."""
+
+    features: NDArray
+    settings: NDArray
+    pairs: NDArray
+    values: NDArray
+
+    def centred(self) -> NDArray:
+        sums, counts = np.bincount(self.pairs, self.values), np.bincount(self.pairs)
+        return self.values - sums[self.pairs] / counts[self.pairs]
+
+    @property
+    def comparisons(self) -> int:
+        return len(self.values) - len(set(self.pairs.tolist()))
+
+
+class Kernel(NamedTuple):
+    lengths: NDArray  # for each feature
+    smooth: float
+    linear: float
+    own: float
+    interaction: float  # relative to the shared part
+    noise: float
+
+    def parts(self, rows: NDArray, columns: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """The distances, and the smooth (Matérn 5/2) and linear covariances."""
+        distance = cdist(rows / self.lengths, columns / self.lengths) * np.sqrt(5)
+        smooth = self.smooth * (1 + distance + distance**2 / 3) * np.exp(-distance)
+        return distance, smooth, self.linear * (rows - 0.5) @ (columns - 0.5).T
+
+    def between(self, rows: NDArray, columns: NDArray) -> NDArray:
+        distance, smooth, linear = self.parts(rows, columns)
+        return smooth + linear + self.own * (distance == 0)
+
+    def variance(self, rows: NDArray) -> NDArray:
+        return self.smooth + self.own + self.linear * ((rows - 0.5) ** 2).sum(axis=1)
+
+
+class Model:
+    """`groups` gives each feature's parameter: a parameter's features share one length scale."""
+
+    def __init__(self, groups: NDArray) -> None:
+        self._groups = groups
+        priors = np.array([_LENGTH_PRIOR] * (groups.max() + 1) + list(_PRIORS.values()))
+        self._prior_mean, self._prior_spread = np.log(priors[:, 0]), priors[:, 1]
+        self._logs, self._learnt_from, self._unit = self._prior_mean, 0, 0.02
+
+    def fit(self, seen: Observations) -> "Fit":
+        if seen.comparisons > max(1.4 * self._learnt_from, 2):
+            self._learn(seen, steps=15 if self._learnt_from else 40)
+        return Fit(self._kernel(self._logs), self._unit, seen)
+
+    def _kernel(self, logs: NDArray) -> Kernel:
+        values = np.exp(logs)
+        return Kernel(values[self._groups], *values[-len(_PRIORS) :])
+
+    def _learn(self, seen: Observations, steps: int) -> None:
+        """Choose the length scales and variances that are most probable, given the runs."""
+        self._learnt_from = seen.comparisons
+        centred = seen.centred()
+        self._unit = max(float(np.sqrt((centred**2).sum() / seen.comparisons)), 1e-6)
+        sample = np.random.default_rng(0).permutation(len(centred))[:LEARNING_RUNS]
+        used, settings = np.unique(seen.settings[sample], return_inverse=True)
+        data = Observations(seen.features[used], settings, seen.pairs[sample], centred[sample] / self._unit)
+        bounds = optimize.Bounds(self._prior_mean - 3.5 * self._prior_spread, self._prior_mean + 3 * self._prior_spread)
+        options = {"maxfun": steps, "ftol": 1e-4}
+        self._logs = optimize.minimize(
+            self._loss, self._logs, (data,), "L-BFGS-B", True, bounds=bounds, options=options
+        ).x
+
+    def _loss(self, logs: NDArray, data: Observations) -> tuple[float, NDArray]:
+        """The negative log posterior and its gradient."""
+        kernel = self._kernel(logs)
+        distance, smooth, linear = kernel.parts(data.features, data.features)
+        shared = (smooth + linear)[data.settings][:, data.settings]
+        same_pair, same_setting = (column[:, None] == column for column in (data.pairs, data.settings))
+        boost = 1 + kernel.interaction * same_pair
+        covariance = shared * boost + kernel.own * same_setting + LEVEL_VARIANCE * same_pair
+        covariance[np.diag_indices_from(covariance)] += kernel.noise
+        factor = linalg.cholesky(covariance, lower=True, check_finite=False)
+        inverse = linalg.lapack.dpotri(factor, lower=True)[0]
+        inverse += np.tril(inverse, -1).T
+        weights = inverse @ data.values
+
+        slopes = (inverse - np.outer(weights, weights)) / 2  # of the loss, by each covariance
+        member = np.eye(len(data.features))[data.settings]
+        by_setting = member.T @ (slopes * boost) @ member
+        decay = by_setting * kernel.smooth * (1 + distance) * np.exp(-distance) * 5 / 3
+        scaled = data.features / kernel.lengths
+        by_feature = 2 * (decay.sum(axis=1) @ scaled**2 - (scaled * (decay @ scaled)).sum(axis=0))
+        by_variance = [
+            (by_setting * smooth).sum(),
+            (by_setting * linear).sum(),
+            kernel.own * slopes[same_setting].sum(),
+            kernel.interaction * (slopes * shared)[same_pair].sum(),
+            kernel.noise * np.trace(slopes),
+        ]
+        surprise = (logs - self._prior_mean) / self._prior_spread
+        loss = data.values @ weights / 2 + np.log(np.diag(factor)).sum() + surprise @ surprise / 2
+        gradient = np.concatenate([np.bincount(self._groups, by_feature), by_variance])
+        return float(loss), gradient + surprise / self._prior_spread
+
+
+class Fit:
+    """The posterior of the effects, measured from the mean effect of the runs so far.
+
+    Pairs are independent given the effects, so each is reduced to what it says about its settings, and the only
+    large system has a row for each setting, not for each run.
+    """
+
+    def __init__(self, kernel: Kernel, unit: float, seen: Observations) -> None:
+        self.kernel, self.unit, self._features = kernel, unit, seen.features
+        count = len(seen.features)
+        _, smooth, linear = kernel.parts(seen.features, seen.features)
+        shared, values = smooth + linear, seen.centred() / unit
+        precision, evidence = np.zeros((count, count)), np.zeros(count)
+        for pair in np.flatnonzero(np.bincount(seen.pairs) > 1):
+            runs = seen.pairs == pair
+            settings = seen.settings[runs]
+            block = np.ix_(settings, settings)
+            inverse = np.linalg.inv(kernel.interaction * shared[block] + kernel.noise * np.eye(len(settings)))
+            sums = inverse.sum(axis=1)
+            inverse -= np.outer(sums, sums) / sums.sum()  # takes the pair's level out
+            precision[block] += inverse
+            evidence[settings] += inverse @ values[runs]
+        prior = shared + kernel.own * np.eye(count)
+        self._shares = np.bincount(seen.settings, minlength=count) / max(len(values), 1)
+        self._to_centre = prior @ self._shares
+        self._centre_variance = float(self._to_centre @ self._shares)
+        solved = np.linalg.solve(np.eye(count) + precision @ prior, np.column_stack([evidence, precision]))
+        self._weights, self._explained = solved[:, 0], solved[:, 1:]
+
+    @property
+    def run_variance(self) -> float:
+        """About how far one run scatters around its setting's effect."""
+        return self.unit**2 * (self.kernel.noise + self.kernel.interaction * self.kernel.smooth / 4)
+
+    def mean(self, features: NDArray) -> NDArray:
+        return self.unit * (self.kernel.between(features, self._features) - self._to_centre) @ self._weights
+
+    def at(self, features: NDArray) -> "Posterior":
+        raw = self.kernel.between(features, self._features)
+        cross = raw - self._to_centre
+        shift = raw @ self._shares - self._centre_variance / 2
+        return Posterior(self, features, self.unit * cross @ self._weights, cross, cross @ self._explained, shift)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The effects of some settings, with their covariances on request."""
+
+    fit: Fit
+    features: NDArray
+    mean: NDArray
+    _cross: NDArray
+    _explained: NDArray
+    _shift: NDArray
+
+    def variance(self) -> NDArray:
+        prior = self.fit.kernel.variance(self.features) - 2 * self._shift
+        return self.fit.unit**2 * np.maximum(prior - (self._explained * self._cross).sum(axis=1), 0)
+
+    def covariance(self, rows: NDArray, columns: NDArray) -> NDArray:
+        prior = self.fit.kernel.between(self.features[rows], self.features[columns])
+        prior -= self._shift[rows, None] + self._shift[columns]
+        return self.fit.unit**2 * (prior - self._explained[rows] @ self._cross[columns].T)
+
+    def differences(self, rows: NDArray, columns: NDArray) -> tuple[NDArray, NDArray]:
+        """Each row's effect minus each column's, and the standard deviations of those differences."""
+        variance = self.variance()
+        spread = variance[rows, None] + variance[columns] - 2 * self.covariance(rows, columns)
+        return self.mean[rows, None] - self.mean[columns], np.sqrt(np.maximum(spread, 1e-24))
