@@ -23,14 +23,16 @@ def allocate(problem: Mapping[str, Any], parameters: Mapping[str, Any]) -> Searc
     # Each size of block may once have held every visit, twice over, in the solution and in each checkpoint.
     # Pages that are never touched cost no memory.
     most_stops = 4 * most_visits * (CHECKPOINTS + 1) * (n + 2).bit_length()
-    width = n - 1 if parameters["move_neighbours"] == 0 else max(parameters["neighbours"], parameters["move_neighbours"])
+    width = (
+        n - 1 if parameters["move_neighbours"] == 0 else max(parameters["neighbours"], parameters["move_neighbours"])
+    )
     operators = [number for number, name in enumerate(OPERATORS) if parameters[name]]
 
     def integers(*shape: int) -> Any:
         return np.zeros(shape, np.int64)
 
     return Search(
-        model=_model(problem, visit_limit),
+        model=_model(problem, visit_limit, len(operators)),
         settings=_settings(parameters),
         state=records(layout.State, 1)[0],
         nodes=_nodes(problem),
@@ -42,6 +44,7 @@ def allocate(problem: Mapping[str, Any], parameters: Mapping[str, Any]) -> Searc
         free_blocks=integers(64),
         routes=records(layout.Route, most_visits),
         first_visit=integers(n + 1),
+        former_route=integers(n + 1),
         marks=integers(n + 1),
         checkpoints=records(layout.Checkpoint, CHECKPOINTS),
         log=records(layout.LogEntry, (CHECKPOINTS, most_visits)),
@@ -52,8 +55,9 @@ def allocate(problem: Mapping[str, Any], parameters: Mapping[str, Any]) -> Searc
         unserved=records(layout.Unserved, n + 1),
         barred=integers(2 * most_visits),
         options=records(layout.Insertion, most_visits),
-        gaps=integers(n + 3),
-        bounds=np.zeros(n + 3),
+        gaps=integers(2 * most_visits),
+        shifts=np.zeros(2 * most_visits),
+        bounds=np.zeros(2 * most_visits),
         operators=np.array(operators, np.int64),
         operator_list=integers(len(operators)),
         attention=records(layout.Attention, (len(operators), n + 1)),
@@ -70,6 +74,8 @@ def _matrix(values: Any) -> Any:
 
 def _settings(parameters: Mapping[str, Any]) -> Any:
     kinds = {"integer": int, "real": float, "boolean": bool}
+    if parameters["move_neighbours"] == 0:  # no short cuts
+        parameters = {**parameters, "bend_weight": 0.0, "focus": False}
     fields: dict[str, type] = {}
     values = []
     for name, parameter in PARAMETERS.items():
@@ -84,16 +90,20 @@ def _settings(parameters: Mapping[str, Any]) -> Any:
     return settings[0]
 
 
-def _model(problem: Mapping[str, Any], visit_limit: int) -> Any:
+def _model(problem: Mapping[str, Any], visit_limit: int, operators: int) -> Any:
     model = records(layout.Model, 1)[0]
-    for name in ("capacity", "fixed_cost", "travel_cost", "time_per_distance"):
+    for name in ("capacity", "fixed_cost", "travel_cost", "early_cost", "late_cost", "time_per_distance"):
         model[name] = problem[name]
-    model["travel_variance"], model["travel_variance_ratio"] = problem["travel_variance"], problem["travel_variance_ratio"]
+    model["travel_variance"], model["travel_variance_ratio"] = (
+        problem["travel_variance"],
+        problem["travel_variance_ratio"],
+    )
     for name in ("distances", "travel_times", "travel_variances"):
         model[f"has_{name}"] = problem[name] is not None
     most = max(sum(problem["delivery"].tolist()), sum(problem["pickup"].tolist()))
     model["k_min"], model["customers"] = max(1, -(-most // problem["capacity"])), len(problem["delivery"]) - 1
     model["opening"], model["visit_limit"], model["timed"] = problem["ready"][0], visit_limit, _is_timed(problem)
+    model["operators"] = operators
     return model
 
 

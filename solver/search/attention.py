@@ -1,13 +1,13 @@
 """Where the descent has to look: each operator has an agenda of customers near what has changed."""
 
-from .compiler import kernel
+from .compiler import inlined, kernel
 from .routes import route_of
-from .state import Search
+from .state import ACCEPTED, Search
 
 
 @kernel
 def attend_to(search: Search, customer: int) -> None:
-    for operator in range(len(search.operators)):
+    for operator in range(search.model.operators):
         known = search.attention[operator, customer]
         known.fresh = False
         if not known.listed:
@@ -16,13 +16,39 @@ def attend_to(search: Search, customer: int) -> None:
             search.agenda_length[operator] += 1
 
 
+@inlined
+def _has_moved(search: Search, visit: int) -> bool:
+    """Whether a visit is elsewhere than in the accepted solution, and not only beside something that has moved."""
+    stop = search.stops[visit]
+    former = search.neighbours[stop.customer]
+    new_sides = int(former[0] != search.stops[visit - 1].customer) + int(former[1] != search.stops[visit + 1].customer)
+    return new_sides + int(search.former_route[stop.customer] != stop.route) >= 2
+
+
 @kernel
 def attend_to_gap(search: Search, gap: int) -> None:
     """The stops on either side of this gap are newly joined."""
-    if search.state.watching:
-        route, focus = route_of(search, gap), search.settings.focus
-        for visit in range(max(gap + 1 - focus, route.start + 1), min(gap + 1 + focus, route.end)):
-            attend_to(search, search.stops[visit].customer)
+    if not search.state.watching:
+        return
+    route = route_of(search, gap)
+    for visit in range(max(gap, route.start + 1), min(gap + 2, route.end)):
+        customer = search.stops[visit].customer
+        if search.state.thorough or not search.settings.focus or _has_moved(search, visit):
+            attend_to(search, customer)
+        else:
+            for operator in range(search.model.operators):
+                known = search.attention[operator, customer]
+                known.fresh, known.change = True, 0.0
+
+
+@kernel
+def attend_to_moved(search: Search) -> None:
+    """Or, without `focus`, to all visits of the routes that have changed."""
+    for k in range(search.checkpoints[ACCEPTED].changed):
+        route = search.routes[search.logged_routes[ACCEPTED, k]]
+        for visit in range(route.start + 1, route.end):
+            if not search.settings.focus or _has_moved(search, visit):
+                attend_to(search, search.stops[visit].customer)
 
 
 @kernel

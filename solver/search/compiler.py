@@ -1,4 +1,4 @@
-"""How kernels are compiled. All that depends on Numba's insides is here.
+"""How kernels are compiled. All that depends on Numba's insides is here and in `references.py`.
 
 Kernels keep no reference counts (`_nrt=False`), which triples their speed. So they cannot allocate: Python
 allocates, kernels fill. They use no `fastmath`, so that a seed means the same on every machine.
@@ -11,11 +11,9 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba import types
-from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,12 +22,16 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def entry_kernel(function: Function) -> Function:
     """A kernel that Python calls. It is cached on disk with all that it calls."""
+    if numba.config.BOUNDSCHECK:
+        function.__qualname__ += "_checked"  # the cache knows a function by name, and must not mix the two
     return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
 
 
 def kernel(function: Function, forceinline: bool = False) -> Function:
     """A function that only other kernels call."""
-    dispatcher = numba.njit(function, no_cpython_wrapper=True, forceinline=forceinline, pipeline_class=_ForLinking, **_OPTIONS)
+    dispatcher = numba.njit(
+        function, no_cpython_wrapper=True, forceinline=forceinline, pipeline_class=_ForLinking, **_OPTIONS
+    )
     template_for = dispatcher.get_call_template
     # Numba would compile a copy for each constant argument and each width of integer.
     dispatcher.get_call_template = lambda arguments, named: template_for([_widened(a) for a in arguments], named)
@@ -75,43 +77,6 @@ def records(fields: type, shape: int | tuple[int, ...]) -> Any:
     plain = {int: np.int64, float: np.float64, bool: np.bool_}
     layout = [(name, plain.get(kind) or kind.__metadata__[0]) for name, kind in fields.__annotations__.items()]
     return np.zeros(shape, np.dtype(layout, align=True))
-
-
-class _Reference(types.Type):
-    """The address of a named tuple. Passing the tuple itself would copy every array's header at every call."""
-
-    def __init__(self, target: types.NamedTuple) -> None:
-        self.target = target
-        super().__init__(f"{target.instance_class.__module__}.{target.instance_class.__name__}")
-
-
-@register_model(_Reference)
-class _ReferenceModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, reference: _Reference) -> None:
-        super().__init__(manager, reference, manager.lookup(reference.target).get_value_type().as_pointer())
-
-
-@infer_getattr
-class _ReferenceFields(AttributeTemplate):
-    key = _Reference
-
-    def generic_resolve(self, reference: _Reference, name: str) -> types.Type | None:
-        return dict(zip(reference.target.fields, reference.target.types, strict=True)).get(name)
-
-
-@lower_getattr_generic(_Reference)
-def _load_field(context: Any, builder: Any, reference: _Reference, address: Any, name: str) -> Any:
-    return builder.load(cgutils.gep_inbounds(builder, address, 0, reference.target.fields.index(name)))
-
-
-@intrinsic
-def by_reference(typing_context: Any, target: types.NamedTuple) -> Any:
-    """A stand-in for a named tuple that is passed as one address. It lives as long as the calling kernel."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once_value(builder, arguments[0])
-
-    return _Reference(target)(target), generate
 
 
 def switch(kernels: Sequence[Callable[[Any, int], None]]) -> Callable[[int, Any, int], None]:

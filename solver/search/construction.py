@@ -2,7 +2,7 @@
 
 from .chance import between
 from .compiler import inlined, kernel
-from .insertion import alone, insert, set_insertion, try_gap, try_route
+from .insertion import alone, call, insert, list_gaps, set_insertion, try_gap, try_listed
 from .k_split import SCRATCH, WHOLE, first_load, fitting_part, insert_customer
 from .rules import may_add_visit, may_join
 from .state import EMPTY_BLOCK, INFINITY, NONE, Insertion, Search, Unserved
@@ -103,10 +103,11 @@ def _try_filling(search: Search, best: Insertion, index: int, waiting: Unserved)
     if not may_join(search, customer, index):
         return
     if route.delivery + delivery <= capacity and route.pickup + pickup <= capacity:
-        try_route(search, best, index, customer, delivery, pickup)
+        new = call(search, customer, delivery, pickup)
+        try_listed(search, best, new, list_gaps(search, route, new, best.cost, 0))
     if may_add_visit(search) and route.delivery < capacity < search.stops[route.start].peak_after + delivery:
         for gap in range(route.start, route.end):
             if 0 < capacity - search.stops[gap].peak_before < delivery:
                 delivered, picked = fitting_part(search, gap, customer, delivery, pickup)
                 if delivered:
-                    try_gap(search, best, gap, customer, delivered, picked)
+                    try_gap(search, best, gap, call(search, customer, delivered, picked))

@@ -2,13 +2,39 @@
 
 from importlib import import_module
 
+from .attention import attend_to_moved
 from .chance import between
-from .compiler import kernel, switch
+from .compiler import inlined, kernel, switch
 from .moves import CHOSEN, make_chosen_move
-from .parameters import OPERATORS
-from .state import NONE, Search
+from .parameters import OPERATORS, UNLIMITED
+from .state import FORMER_NEIGHBOURS, INFINITY, NONE, Search
 
 _propose = switch([import_module(f".operators.{name}", __package__).propose for name in OPERATORS])
+
+
+@kernel
+def descend_after_perturbation(search: Search) -> None:
+    """Most of a perturbation is simply undone, which needs few neighbours. So the lists start short, and widen."""
+    state, settings = search.state, search.settings
+    if settings.quick_return and settings.move_neighbours > 0:
+        state.move_neighbours, state.reach = FORMER_NEIGHBOURS, 0
+        descend(search, UNLIMITED)
+    widen(search, settings.move_neighbours)
+    cost = INFINITY
+    while state.cost < cost - state.tolerance:  # a move may have made room for one that did not fit before
+        cost = state.cost
+        attend_to_moved(search)
+        descend(search, UNLIMITED)
+
+
+@inlined
+def widen(search: Search, neighbours: int) -> None:
+    """Let the operators try this many of each customer's neighbours, or all moves if the settings ask for that."""
+    state, listed = search.state, search.neighbours.shape[1]
+    if search.settings.move_neighbours == 0:
+        state.move_neighbours, state.reach = listed, search.model.customers
+    else:
+        state.move_neighbours, state.reach = min(FORMER_NEIGHBOURS + neighbours, listed), search.settings.reach
 
 
 @kernel
@@ -17,9 +43,9 @@ def descend(search: Search, most_moves: int) -> bool:
 
     Returns whether the list ran out, which is a local optimum, within this many moves.
     """
-    listed, remaining = search.operator_list, 0
+    listed = search.operator_list
     for _ in range(most_moves):
-        remaining = len(listed)
+        remaining = search.model.operators
         for k in range(remaining):
             listed[k] = k
         while remaining:
@@ -37,12 +63,12 @@ def descend(search: Search, most_moves: int) -> bool:
 def make_best_move(search: Search, operator: int) -> bool:
     """Make an operator's best improving move, if it has one.
 
-    Each customer's best gain is remembered until something changes near it. Changes further along its routes may
-    have spoilt it, so the best is looked at again before it is made.
+    Each customer's best gain is remembered until it moves. Other changes to its routes may have spoilt the gain, so
+    the best is looked at again before it is made.
     """
-    agenda, attention = search.agenda[operator], search.attention[operator]
+    state, agenda, attention = search.state, search.agenda[operator], search.attention[operator]
     while True:
-        best, length = NONE, 0
+        best, runner_up, length = NONE, 0.0, 0
         for k in range(search.agenda_length[operator]):
             customer = agenda[k]
             known = attention[customer]
@@ -52,16 +78,17 @@ def make_best_move(search: Search, operator: int) -> bool:
             if known.listed:
                 agenda[length], length = customer, length + 1
                 if best == NONE or known.change < attention[best].change:
-                    best = customer
+                    best, runner_up = customer, 0.0 if best == NONE else attention[best].change
+                else:
+                    runner_up = min(runner_up, known.change)
         search.agenda_length[operator] = length
         if best == NONE:
             return False
-        remembered, cost = attention[best].change, search.state.cost
-        attention[best].change = _best_change(search, operator, best)
-        if attention[best].change <= remembered + search.state.tolerance / 2:
-            attention[best].fresh = False
+        change = attention[best].change = _best_change(search, operator, best)
+        if change < 0 and change <= runner_up:
+            attention[best].fresh, cost = False, state.cost
             make_chosen_move(search)
-            return search.state.cost < cost - search.state.tolerance / 4
+            return state.cost < cost - state.tolerance / 4
 
 
 @kernel

@@ -2,11 +2,11 @@
 
 from .compiler import inlined, kernel
 from .moves import describe, draft, keep, keep_head, keep_tail, offer, to_beat
-from .neighbours import move_neighbours
 from .routes import route_of
 from .rules import new_scan
 from .segments import Segment, landing, segment, spans_visits
-from .state import INFINITY, NONE, Route, Search
+from .state import INFINITY, NONE, Search
+from .timing import likely_excess, likely_tail_excess
 
 
 @kernel
@@ -17,8 +17,9 @@ def shift(search: Search, first: int, last: int) -> None:
     stops, capacity, source = search.stops, search.model.capacity, route_of(search, first)
     moved, scan = segment(search, first, last), new_scan(search)
     saving = INFINITY if first - 1 == source.start and last + 1 == source.end else moved.saving
+    saving -= _tail_bend(search, last + 1, -moved.saved_time)
     neighbours = search.neighbours[stops[first].customer]
-    for rank in range(move_neighbours(search)):
+    for rank in range(search.state.move_neighbours):
         near = search.first_visit[neighbours[rank]]
         while near != NONE:
             for gap in range(near - 1, near + 1 if stops[near].route != stops[first].route else 0):
@@ -26,11 +27,18 @@ def shift(search: Search, first: int, last: int) -> None:
                 fits = before.peak_before + moved.delivery <= capacity and before.peak_after + moved.pickup <= capacity
                 if fits and before.scan != scan:
                     before.scan = scan
-                    if landing(search, moved, gap, gap + 1, 0.0, 0.0)[0] - saving < to_beat(search):
+                    cost, push = landing(search, moved, gap, gap + 1, 0.0, 0.0, to_beat(search) + saving)
+                    if cost + _tail_bend(search, gap + 1, push) - saving < to_beat(search):
                         _offer_shift(search, first, last, gap)
             near = stops[near].next_visit
     if search.model.fixed_cost - moved.saving < to_beat(search):
         _offer_shift(search, first, last, NONE)
+
+
+@inlined
+def _tail_bend(search: Search, first: int, delay: float) -> float:
+    """What a delay of the stops from `first` on likely costs beyond their tangents, if the departure stays."""
+    return 0.0 if search.settings.free_departures else likely_tail_excess(search, first, delay)
 
 
 @kernel
@@ -59,88 +67,101 @@ def swap(search: Search, first: int, last: int, partners: int) -> None:
     """
     if not spans_visits(search, first, last):
         return
-    stops, source = search.stops, route_of(search, first)
+    stops = search.stops
     moved, scan = segment(search, first, last), new_scan(search)
     neighbours = search.neighbours[stops[first].customer]
-    for rank in range(move_neighbours(search)):
+    for rank in range(search.state.move_neighbours):
         near = search.first_visit[neighbours[rank]]
         while near != NONE:
             if stops[near].route != stops[first].route:
                 for gap in range(near - 1, near + 1):
                     if stops[gap].scan != scan:
                         stops[gap].scan = scan
-                        _swap_around(search, moved, source, gap, partners)
-                    _swap_in_place(search, moved, source, near + 1 if gap == near else near - partners, partners)
+                        _swap_around(search, moved, gap, partners)
+                    _swap_in_place(search, moved, near + 1 if gap == near else near - partners, partners)
             near = stops[near].next_visit
 
 
 @inlined
-def _reach(search: Search) -> int:
-    return search.model.visit_limit if search.settings.move_neighbours == 0 else search.settings.reach
-
-
-@inlined
-def _loads_allow(search: Search, moved: Segment, source: Route, partner: int, partners: int) -> bool:
-    before, last, target = search.stops[partner - 1], search.stops[partner + partners - 1], route_of(search, partner)
-    delivery = last.delivered - before.delivered
-    more_delivery, more_pickup = delivery - moved.delivery, last.load - before.load + delivery - moved.pickup
-    return (
-        max(
-            max(source.delivery + more_delivery, source.pickup + more_pickup),
-            max(target.delivery - more_delivery, target.pickup - more_pickup),
-        )
-        <= search.model.capacity
+def _may_fit(search: Search, moved: Segment, gap: int, partner: int, partners: int) -> bool:
+    """Whether the loads allow a swap on the legs before and after all that changes."""
+    stops, last = search.stops, partner + partners - 1
+    delivery = stops[last].delivered - stops[partner - 1].delivered
+    more_delivery = moved.delivery - delivery
+    more_pickup = moved.pickup - (stops[last].load - stops[partner - 1].load + delivery)
+    source = route_of(search, moved.first)
+    in_target = max(
+        stops[min(gap, partner - 1)].peak_before + more_delivery, stops[max(gap, last)].peak_after + more_pickup
     )
+    return max(in_target, max(source.delivery - more_delivery, source.pickup - more_pickup)) <= search.model.capacity
 
 
 @inlined
-def _swap_in_place(search: Search, moved: Segment, source: Route, partner: int, partners: int) -> None:
+def _half_limit(search: Search, moved: Segment, beyond: int, duration: float) -> float:
+    """What a segment's landing must stay under to be a swap's better half.
+
+    The service time that both segments have cancels between the halves, so it counts for neither.
+    """
+    slopes = search.stops[beyond].tail_slope - search.stops[moved.last + 1].tail_slope
+    return to_beat(search) / 2 + moved.saving + min(duration, moved.duration) * slopes
+
+
+@inlined
+def _swap_in_place(search: Search, moved: Segment, partner: int, partners: int) -> None:
     last = partner + partners - 1
-    if spans_visits(search, partner, last) and _loads_allow(search, moved, source, partner, partners):
-        cost = landing(search, moved, partner - 1, last + 1, 0.0, 0.0)[0]
-        if cost - moved.saving < to_beat(search) / 2:
-            _swap_back(search, moved, segment(search, partner, last), partner - 1, cost)
+    if spans_visits(search, partner, last) and _may_fit(search, moved, partner - 1, partner, partners):
+        limit = _half_limit(search, moved, last + 1, search.stops[last].leave - search.stops[partner].arrival)
+        if landing(search, moved, partner - 1, last + 1, 0.0, 0.0, -INFINITY)[0] < limit:
+            _swap_with(search, moved, partner - 1, partner, last)
 
 
 @inlined
-def _swap_around(search: Search, moved: Segment, source: Route, gap: int, partners: int) -> None:
+def _swap_around(search: Search, moved: Segment, gap: int, partners: int) -> None:
     """The segment lands in a gap, and partners leave from a little before or after it."""
-    target, reach = route_of(search, gap), _reach(search)
-    if landing(search, moved, gap, gap + 1, INFINITY, 0.0)[0] - moved.saving >= to_beat(search) / 2:
-        if search.settings.move_neighbours > 0:
-            return
-    lowest, highest = max(gap - reach - partners + 1, target.start + 1), min(gap + reach + 1, target.end - partners)
-    for partner in range(lowest, highest + 1):
-        if (partner + partners <= gap or partner > gap + 1) and _loads_allow(search, moved, source, partner, partners):
-            leaving = segment(search, partner, partner + partners - 1)
-            cost = _landing_beside(search, moved, gap, leaving)
-            if cost - moved.saving < to_beat(search) / 2:
-                _swap_back(search, moved, leaving, gap, cost)
+    target, reach = route_of(search, gap), search.state.reach
+    limit = _half_limit(search, moved, gap + 1, moved.duration * partners / (moved.last - moved.first + 1))
+    if reach and landing(search, moved, gap, gap + 1, moved.duration + moved.saved_time, 0.0, -INFINITY)[0] < limit:
+        lowest, highest = max(gap - reach - partners + 1, target.start + 1), min(gap + reach + 1, target.end - partners)
+        for partner in range(lowest, highest + 1):
+            if (partner + partners <= gap or partner > gap + 1) and _may_fit(search, moved, gap, partner, partners):
+                _swap_with(search, moved, gap, partner, partner + partners - 1)
 
 
 @inlined
-def _landing_beside(search: Search, moved: Segment, gap: int, leaving: Segment) -> float:
+def _landing_beside(search: Search, moved: Segment, gap: int, leaving: Segment, limit: float) -> float:
     """A segment's landing in a route that another leaves."""
-    if gap == leaving.first - 1:
-        return landing(search, moved, gap, leaving.last + 1, 0.0, 0.0)[0]
+    after = leaving.last + 1 if gap == leaving.first - 1 else gap + 1
+    sooner = leaving.saved_time if gap > leaving.last else 0.0
+    cost, push = landing(search, moved, gap, after, sooner, -sooner, limit)
+    if after < leaving.first:
+        cost -= push * leaving.slope
+    if cost >= limit or search.settings.free_departures:
+        return cost
     if gap > leaving.last:
-        return landing(search, moved, gap, gap + 1, leaving.saved_time, -leaving.saved_time)[0]
-    cost, push = landing(search, moved, gap, gap + 1, 0.0, 0.0)
-    return cost - push * leaving.slope
+        cost += likely_excess(search, leaving.last + 1, after, sooner)
+    elif after < leaving.first:
+        cost += likely_excess(search, after, leaving.first, push)
+    return cost + likely_tail_excess(search, max(after, leaving.last + 1), push - leaving.saved_time)
 
 
 @kernel
-def _swap_back(search: Search, moved: Segment, partner: Segment, gap: int, cost: float) -> None:
-    """With one segment landed, offer each landing of its partner that may make the swap pay."""
-    source, reach = route_of(search, moved.first), _reach(search)
-    change = cost - moved.saving - partner.saving
+def _swap_with(search: Search, moved: Segment, gap: int, first: int, last: int) -> None:
+    """With one segment landed in a gap, offer each landing of its partner that may make the swap pay."""
+    partner, source, reach = segment(search, first, last), route_of(search, moved.first), search.state.reach
+    limit = _half_limit(search, moved, last + 1, partner.duration)
+    cost = _landing_beside(search, moved, gap, partner, limit)
+    if cost >= limit:
+        return
     for back in range(max(moved.first - 1 - reach, source.start), min(moved.last + 1 + reach, source.end)):
-        if moved.first <= back <= moved.last:
+        if moved.first <= back <= moved.last or not _may_fit(
+            search, partner, back, moved.first, moved.last - moved.first + 1
+        ):
             continue
-        if change + _landing_beside(search, partner, back, moved) < to_beat(search):
+        limit = to_beat(search) + moved.saving + partner.saving - cost
+        if _landing_beside(search, partner, back, moved, limit) < limit:
             describe(search)
-            _draft_swapped(search, moved.first, moved.last, back, partner.first, partner.last)
-            _draft_swapped(search, partner.first, partner.last, gap, moved.first, moved.last)
+            _draft_swapped(search, moved.first, moved.last, back, first, last)
+            _draft_swapped(search, first, last, gap, moved.first, moved.last)
             offer(search)
 
 

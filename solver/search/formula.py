@@ -11,6 +11,7 @@ from itertools import pairwise
 MAX_LENGTH = 1000
 MAX_DEPTH = 50
 
+_LADDER = (1, 2, 3, 5, 7, *(step * 10**power for power in range(14) for step in (10, 15, 20, 30, 50, 70)))
 _OPERATIONS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -34,6 +35,7 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     "log": math.log,
     "ceil": math.ceil,
     "floor": math.floor,
+    "rung": lambda value: min(_LADDER, key=lambda count: abs(math.log(count / max(value, 1)))),
     "round": lambda value: math.floor(value + 0.5),
 }
 _SYNTAX = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.IfExp, ast.Name, ast.Load, *_OPERATIONS)

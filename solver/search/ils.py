@@ -4,16 +4,15 @@ import math
 
 from .attention import attend_to_all
 from .chance import happens, uniform
-from .compiler import by_reference, entry_kernel, inlined, kernel
+from .compiler import entry_kernel, inlined, kernel
 from .construction import insert_any, insert_cheapest
 from .departures import adjust_departures
-from .descent import descend, make_best_move
+from .descent import descend, descend_after_perturbation, make_best_move, widen
 from .neighbours import find_neighbours, remember_places
 from .perturbation import perturb
+from .references import by_reference
 from .state import ACCEPTED, BEST, INFINITY, TRIAL, Search, Task
 from .undo import restore, save
-
-_ALL_MOVES = 1 << 60
 
 
 @kernel
@@ -24,9 +23,9 @@ def iterate(search: Search) -> None:
     threshold = state.cost + allowance - state.tolerance
     descends = state.watching = happens(search, search.settings.descent_rate)
 
-    complete = perturb(search, INFINITY if descends else threshold + search.settings.hope * state.leg_cost)
+    complete = perturb(search, INFINITY if descends else threshold + search.settings.patience * state.leg_cost)
     if descends:
-        descend(search, _ALL_MOVES)
+        descend_after_perturbation(search)
 
     state.iteration, state.idle = state.iteration + 1, state.idle + 1
     if complete and state.cost < threshold:
@@ -68,6 +67,7 @@ def perform(arrays: Search, task: int, steps: int) -> bool:
                 insert_any(search)
         return state.unserved == 0
     elif task == Task.ATTEND_TO_ALL:
+        widen(search, search.settings.neighbours)
         attend_to_all(search)
     elif task == Task.DESCEND:
         return descend(search, steps)

@@ -1,11 +1,14 @@
 """The cost of inserting one visit, and the cheapest place for it in a route. The search's innermost loop."""
 
+import math
+from typing import NamedTuple
+
 from .attention import attend_to_gap
 from .chance import happens
 from .compiler import inlined, kernel
 from .routes import copy_visits, put_visit, rewrite, route_of
-from .state import INFINITY, NONE, Insertion, Search
-from .timing import excess, least_penalty, leg, penalty, service
+from .state import INFINITY, NONE, Insertion, Route, Search
+from .timing import excess, least_penalty, leg, likely_excess, likely_tail_excess, penalty, service
 from .undo import empty_route, new_block
 
 
@@ -32,84 +35,128 @@ def alone(search: Search, customer: int, delivery: int, pickup: int) -> tuple[fl
     return cost + penalty(search, 0, arrival + time + back_time, out_variance + variance + back_variance), departure
 
 
+class Call(NamedTuple):
+    """A visit that looks for a place."""
+
+    customer: int
+    delivery: int
+    pickup: int
+    time: float
+    variance: float
+
+
 @inlined
-def _bound(search: Search, gap: int, customer: int, time: float) -> float:
-    """A lower bound on the cost of a visit of this duration in a gap: the detour, and the tangents of the rest."""
+def call(search: Search, customer: int, delivery: int, pickup: int) -> Call:
+    time, variance = service(search, customer, delivery, pickup)
+    return Call(customer, delivery, pickup, time, variance)
+
+
+@inlined
+def _estimate(search: Search, gap: int, start: int, new: Call, limit: float) -> tuple[float, float]:
+    """A low estimate of an insertion's cost in constant time, and the shift of the departure that suits it."""
     before, after = search.stops[gap], search.stops[gap + 1]
-    there, there_time, _ = leg(search, before.customer, customer)
-    on, on_time, _ = leg(search, customer, after.customer)
+    there, there_time, _ = leg(search, before.customer, new.customer)
+    on, on_time, _ = leg(search, new.customer, after.customer)
     cost = search.model.travel_cost * (there + on - (after.distance - before.distance))
     if not search.model.timed:
-        return cost
+        return cost, 0.0
     arrival = before.leave + there_time
-    push = arrival + time + on_time - after.arrival
-    earliest = arrival - push if search.settings.free_departures else arrival
-    return cost + push * after.tail_slope + least_penalty(search, customer, min(earliest, arrival), arrival)
+    push = arrival + new.time + on_time - after.arrival
+    cost += push * after.tail_slope
+    if cost >= limit:
+        return cost, 0.0
+
+    # Either the later stops are pushed back, or the route leaves earlier to spare them and this visit.
+    least, shift = (
+        least_penalty(search, new.customer, arrival, arrival) + likely_tail_excess(search, gap + 1, push),
+        0.0,
+    )
+    depot = search.stops[start]
+    if depot.leave > search.model.opening:
+        late = arrival + math.sqrt(before.leave_variance + 1) - search.nodes[new.customer].due
+        advance = min(depot.leave - search.model.opening, max(push if after.customer else 0.0, late, 0.0))
+        guess = least_penalty(search, new.customer, arrival - advance, arrival - advance) - advance * depot.tail_slope
+        guess += likely_excess(search, start, gap + 1, advance) + likely_tail_excess(search, gap + 1, push - advance)
+        if guess < least:
+            least, shift = guess, -advance
+    return cost + least, shift
 
 
 @kernel
-def try_gap(search: Search, best: Insertion, gap: int, customer: int, delivery: int, pickup: int) -> None:
-    """Make this insertion `best` if it is cheaper. It is known to fit."""
+def _try_exactly(search: Search, best: Insertion, gap: int, new: Call, shift: float) -> None:
     before, after, route = search.stops[gap], search.stops[gap + 1], route_of(search, gap)
     depot = search.stops[route.start]
-    there, there_time, there_variance = leg(search, before.customer, customer)
-    on, on_time, on_variance = leg(search, customer, after.customer)
-    detour = search.model.travel_cost * (there + on - (after.distance - before.distance))
-    if not search.model.timed:
-        if detour < best.cost:
-            set_insertion(best, gap, delivery, pickup, detour, depot.leave)
-        return
-    time, variance = service(search, customer, delivery, pickup)
-    arrival, arrival_variance = before.leave + there_time, before.leave_variance + there_variance
-    push = arrival + time + on_time - after.arrival
-    added = arrival_variance + variance + on_variance - after.arrival_variance
-    tangents = detour + push * after.tail_slope + min(added, 0.0) * after.tail_curvature
-
-    # Either all later stops are pushed back, or the route leaves earlier to spare them and this visit.
-    late = arrival + arrival_variance**0.5 - search.nodes[customer].due
-    advance = min(depot.leave - search.model.opening, max(push if after.customer else 0.0, late))
-    for attempt in range(2 if advance > 0 else 1):
-        shift = -advance * attempt
-        cost = tangents + shift * depot.tail_slope + penalty(search, customer, arrival + shift, arrival_variance)
-        if cost < best.cost and attempt:
+    there, there_time, there_variance = leg(search, before.customer, new.customer)
+    on, on_time, on_variance = leg(search, new.customer, after.customer)
+    cost = search.model.travel_cost * (there + on - (after.distance - before.distance))
+    if search.model.timed:
+        arrival, variance = before.leave + there_time, before.leave_variance + there_variance
+        push = arrival + new.time + on_time - after.arrival
+        added = variance + new.variance + on_variance - after.arrival_variance
+        cost += push * after.tail_slope + min(added, 0.0) * after.tail_curvature + shift * depot.tail_slope
+        cost += penalty(search, new.customer, arrival + shift, variance)
+        if cost < best.cost and shift != 0:
             cost += excess(search, route.start + 1, gap, shift, 0.0, best.cost - cost)
         if cost < best.cost:
             cost += excess(search, gap + 1, route.end, push + shift, added, best.cost - cost)
-        if cost < best.cost:
-            set_insertion(best, gap, delivery, pickup, cost, depot.leave + shift)
+    if cost < best.cost:
+        set_insertion(best, gap, new.delivery, new.pickup, cost, depot.leave + shift)
 
 
 @kernel
-def try_route(search: Search, best: Insertion, index: int, customer: int, delivery: int, pickup: int) -> None:
-    """Make the cheapest place in a route for all of these amounts `best`, if it is cheaper."""
-    route, stops, bounds, node = search.routes[index], search.stops, search.bounds, search.nodes[customer]
-    most_before, most_after = search.model.capacity - delivery, search.model.capacity - pickup
-    time = service(search, customer, delivery, pickup)[0]
-    earliest, latest = -INFINITY, INFINITY
-    if search.settings.free_departures and search.model.timed and best.cost > 0:
-        # Where routes are well timed, a visit far outside its window cannot pay for its own penalty.
-        earliest, latest = node.ready - best.cost / node.early_cost, node.due + time + best.cost / node.late_cost
+def try_gap(search: Search, best: Insertion, gap: int, new: Call) -> None:
+    """Make this insertion `best` if it is cheaper. It is known to fit."""
+    estimate, shift = _estimate(search, gap, route_of(search, gap).start, new, best.cost)
+    if estimate < best.cost:
+        _try_exactly(search, best, gap, new, shift)
 
-    count = 0
-    for gap in range(route.start, route.end):
-        if stops[gap].peak_before > most_before or (stops[gap].leave > latest and gap > route.start):
+
+@inlined
+def worthwhile_times(search: Search, new: Call, limit: float) -> tuple[float, float]:
+    """Where routes are well timed, a visit far outside its window cannot pay for its own penalty."""
+    if not (search.settings.free_departures and search.model.timed):
+        return -INFINITY, INFINITY
+    node, limit = search.nodes[new.customer], max(limit, search.state.leg_cost)
+    return node.ready - limit / search.model.early_cost, node.due + new.time + limit / search.model.late_cost
+
+
+@inlined
+def list_gaps(search: Search, route: Route, new: Call, limit: float, listed: int) -> int:
+    """Add the gaps of a route where a visit fits and may cost less than `limit` to those listed, and count them."""
+    stops = search.stops
+    most_before, most_after = search.model.capacity - new.delivery, search.model.capacity - new.pickup
+    earliest, latest = worthwhile_times(search, new, limit)
+    start, end = route.start, route.end
+    for gap in range(start, end):
+        if stops[gap].peak_before > most_before or (stops[gap].leave > latest and gap > start):
             break
-        if stops[gap].peak_after > most_after or (stops[gap + 1].arrival < earliest and gap + 1 < route.end):
+        if stops[gap].peak_after > most_after or (stops[gap + 1].arrival < earliest and gap + 1 < end):
             continue
-        bounds[count], search.gaps[count] = _bound(search, gap, customer, time), gap
-        count += bounds[count] < best.cost
+        estimate, shift = _estimate(search, gap, start, new, limit)
+        search.bounds[listed], search.shifts[listed], search.gaps[listed] = estimate, shift, gap
+        listed += estimate < limit
+    return listed
 
-    while count:  # the most promising gap first, so that the others are ruled out sooner
-        least = 0
-        for k in range(1, count):
-            if bounds[k] < bounds[least]:
-                least = k
-        if bounds[least] >= best.cost:
+
+@kernel
+def try_listed(search: Search, best: Insertion, new: Call, listed: int) -> None:
+    """The most promising gap first, so that the others are ruled out sooner."""
+    bounds = search.bounds
+    while listed:
+        least, bound = 0, bounds[0]
+        for k in range(1, listed):
+            if bounds[k] < bound:
+                least, bound = k, bounds[k]
+        if bound >= best.cost:
             return
         if not happens(search, search.state.skip_rate):
-            try_gap(search, best, search.gaps[least], customer, delivery, pickup)
-        count -= 1
-        bounds[least], search.gaps[least] = bounds[count], search.gaps[count]
+            _try_exactly(search, best, search.gaps[least], new, search.shifts[least])
+        listed -= 1
+        bounds[least], search.gaps[least], search.shifts[least] = (
+            bounds[listed],
+            search.gaps[listed],
+            search.shifts[listed],
+        )
 
 
 @kernel

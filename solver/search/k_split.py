@@ -2,7 +2,7 @@
 
 from .attention import attend_to_gap
 from .compiler import inlined, kernel
-from .insertion import alone, insert, set_insertion, try_gap, try_route
+from .insertion import Call, alone, call, insert, list_gaps, set_insertion, try_gap, try_listed, worthwhile_times
 from .routes import cut
 from .rules import allowed_amounts, may_add_visit, may_join, new_scan
 from .state import INFINITY, NONE, Insertion, Search
@@ -62,7 +62,7 @@ def cheapest_insertion(search: Search, customer: int, delivery: int, pickup: int
     may_split = search.state.may_split and may_add_visit(search)
     served = search.first_visit[customer] != NONE
 
-    tight, has_room = FIRST_PART, False
+    new, tight, listed, has_room = call(search, customer, delivery, pickup), FIRST_PART, 0, False
     for lifted in range(2 if search.state.barred else 1):
         scan = new_scan(search)
         for k in range(0, 0 if lifted else search.state.barred, 2):
@@ -81,16 +81,19 @@ def cheapest_insertion(search: Search, customer: int, delivery: int, pickup: int
                     continue
                 if route.delivery + delivery <= capacity and route.pickup + pickup <= capacity:
                     has_room = True
-                    try_route(search, whole, index, customer, delivery, pickup)
-                peak = search.stops[route.start].peak_after
-                if may_split and peak + max(delivery, pickup) > capacity:
+                    listed = list_gaps(search, route, new, whole.cost, listed)
+                    if listed and (whole.gap == NONE or listed > 8):  # an early price narrows the other scans
+                        try_listed(search, whole, new, listed)
+                        listed = 0
+                if may_split and search.stops[route.start].peak_after + max(delivery, pickup) > capacity:
                     search.options[tight].gap = route.start
                     tight += 1
         if has_room:
             break
+    try_listed(search, whole, new, listed)
     if tight == FIRST_PART:
         return whole
-    return search.options[_weigh_parts(search, customer, delivery, pickup, tight, own_cost)]
+    return search.options[_weigh_parts(search, new, tight, own_cost)]
 
 
 @kernel
@@ -111,34 +114,33 @@ def fitting_part(search: Search, gap: int, customer: int, delivery: int, pickup:
 
 
 @inlined
-def _find_part(search: Search, option: Insertion, customer: int, delivery: int, pickup: int, limit: float) -> None:
+def _find_part(search: Search, option: Insertion, new: Call, limit: float) -> None:
     """Turn an option that names a route's first gap into the cheapest partial insertion there, below `limit`."""
-    route, node = search.routes[search.stops[option.gap].route], search.nodes[customer]
+    route, capacity = search.routes[search.stops[option.gap].route], search.model.capacity
     set_insertion(option, NONE, 0, 0, limit, 0.0)
-    if (route.delivery >= search.model.capacity or delivery == 0) and (
-        route.pickup >= search.model.capacity or pickup == 0
-    ):
+    if min(new.delivery, capacity - route.delivery) + min(new.pickup, capacity - route.pickup) == 0:
         return
+    earliest, latest = worthwhile_times(search, new, limit)
     for gap in range(route.start, route.end):
         before, after = search.stops[gap], search.stops[gap + 1]
-        detour = distance(search, before.customer, customer) + distance(search, customer, after.customer)
-        detour = search.model.travel_cost * (detour - (after.distance - before.distance))
-        if search.settings.free_departures and search.model.timed:
-            detour += node.early_cost * max(node.ready - after.arrival, 0.0)
-        if detour < option.cost or (after.tail_slope < 0 and not search.settings.free_departures):
-            delivered, picked = fitting_part(search, gap, customer, delivery, pickup)
-            if delivered + picked:
-                try_gap(search, option, gap, customer, delivered, picked)
+        if (before.leave > latest and gap > route.start) or (after.arrival < earliest and after.customer):
+            continue
+        detour = distance(search, before.customer, new.customer) + distance(search, new.customer, after.customer)
+        detour -= after.distance - before.distance
+        if search.model.travel_cost * detour + (detour + new.time) * min(after.tail_slope, 0.0) < option.cost:
+            delivery, pickup = fitting_part(search, gap, new.customer, new.delivery, new.pickup)
+            if delivery + pickup:
+                try_gap(search, option, gap, call(search, new.customer, delivery, pickup))
 
 
 @kernel
-def _weigh_parts(search: Search, customer: int, delivery: int, pickup: int, tight: int, own_cost: float) -> int:
+def _weigh_parts(search: Search, new: Call, tight: int, own_cost: float) -> int:
     """The option that begins the cheapest plan: the whole, or a part weighed together with placing the rest."""
-    options = search.options
+    options, customer, delivery, pickup = search.options, new.customer, new.delivery, new.pickup
     chosen, least, parts = WHOLE, options[WHOLE].cost, FIRST_PART
     for k in range(FIRST_PART, tight):
         options[parts].gap = options[k].gap
-        _find_part(search, options[parts], customer, delivery, pickup, least)
+        _find_part(search, options[parts], new, least)
         parts += options[parts].gap != NONE
 
     for first in range(FIRST_PART, parts):
@@ -159,7 +161,7 @@ def _weigh_parts(search: Search, customer: int, delivery: int, pickup: int, tigh
                     continue
                 taken = min(other.delivery, delivery_left) + min(other.pickup, pickup_left)
                 if taken == delivery_left + pickup_left:
-                    try_gap(search, rest, other.gap, customer, delivery_left, pickup_left)
+                    try_gap(search, rest, other.gap, call(search, customer, delivery_left, pickup_left))
                 elif taken and other.cost < unit_cost * taken:
                     part, unit_cost = k, other.cost / taken
             if cost + rest.cost < least - search.state.tolerance:

@@ -23,7 +23,7 @@ def compiled_search(notify: Callable[[str], None] | None = None) -> Perform:
     if not _loaded:
         signature = (numba.typeof(_example()), numba.int64, numba.int64)
         folder = Path(perform.stats.cache_path)  # type: ignore[attr-defined]
-        if notify and not any(folder.glob("ils.perform*.nbc")):
+        if notify and not any(folder.glob(f"ils.{perform.py_func.__qualname__}-*.nbc")):
             notify("Compiling the search. This takes up to a minute, once for each solver version.")
         with FileLock(folder / "compile.lock"):
             collecting = gc.isenabled()

@@ -9,7 +9,7 @@ from .k_split import insert_customer, remove_customer
 from .routes import copy_visits, finish_block, is_visit, put_visit
 from .rules import allowed_amounts, new_scan
 from .state import EMPTY_BLOCK, NONE, Piece, Search
-from .timing import LEAST_VARIANCE, excess, leg, penalty, service
+from .timing import LEAST_VARIANCE, excess, leg, likely_excess, penalty, service
 from .undo import empty_route, new_block, set_route
 
 OFFERED, CHOSEN = range(2)  # places in `Search.moves`
@@ -77,6 +77,14 @@ def offer(search: Search) -> None:
         change += _bound(search, number)
     if change >= limit:
         return
+    guess = change
+    for number in range(drafts if search.model.timed else 0):
+        for k in range(search.drafts[OFFERED, number].pieces):
+            piece = search.pieces[OFFERED, number, k]
+            if piece.first != NONE:
+                guess += likely_excess(search, piece.first, piece.last + 1, piece.shift)
+    if guess >= limit:
+        return
     for number in range(drafts):
         if not _fits(search, number):
             return
@@ -87,7 +95,7 @@ def offer(search: Search) -> None:
                 change += excess(search, piece.first, piece.last, piece.shift, piece.added_variance, limit - change)
                 if change >= limit:
                     return
-    if search.settings.split and not _keeps_rules(search):
+    if not _keeps_rules(search):
         return
     chosen = search.moves[CHOSEN]
     chosen.drafts, chosen.change, chosen.reinserted = drafts, change, NONE
@@ -176,8 +184,11 @@ def _fits(search: Search, number: int) -> bool:
 @kernel
 def _keeps_rules(search: Search) -> bool:
     """No route calls twice at a customer, new amounts are allowed, and the sharing rule holds if it is on."""
-    drafts = search.moves[OFFERED].drafts
+    drafts, splits = search.moves[OFFERED].drafts, search.state.visits > search.model.customers - search.state.unserved
     for number in range(drafts):
+        for k in range(search.drafts[OFFERED, number].pieces):
+            splits |= search.pieces[OFFERED, number, k].first == NONE
+    for number in range(drafts if splits else 0):
         scan = new_scan(search)
         for other in range(number, drafts if search.settings.sharing else number + 1):
             shared = 0
@@ -230,7 +241,6 @@ def make_chosen_move(search: Search) -> None:
             _write(search, number)
         for number in range(chosen.drafts):
             _install(search, number)
-    search.state.moves += 1
     if search.settings.move_neighbours == 0:
         attend_to_all(search)
 

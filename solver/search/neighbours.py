@@ -40,13 +40,5 @@ def remember_places(search: Search) -> None:
         route = search.routes[search.logged_routes[ACCEPTED, k]]
         for visit in range(route.start + 1, route.end):
             row = search.neighbours[search.stops[visit].customer]
+            search.former_route[search.stops[visit].customer] = search.stops[visit].route
             row[0], row[1] = search.stops[visit - 1].customer, search.stops[visit + 1].customer
-
-
-@inlined
-def move_neighbours(search: Search) -> int:
-    """How much of a neighbour list the operators try."""
-    listed = search.neighbours.shape[1]
-    if search.state.thorough or search.settings.move_neighbours == 0:
-        return listed
-    return min(listed, FORMER_NEIGHBOURS + search.settings.move_neighbours)

@@ -42,7 +42,7 @@ OPERATORS = {
 
 PARAMETERS = {
     "n_p": Parameter(
-        "range", 1, 10**6, "5 if n <= 100 else 12..7 if n <= 100 else 15", "5..15",
+        "range", 1, 10**6, "5 if n <= 100 else 12..7 if n <= 100 else 15", "3..8",
         "Customers that a perturbation removes, drawn anew each time.",
     ),
     "i_max": Parameter("integer", 1, UNLIMITED, "10 if n <= 100 else 50", 1, "Independent restarts."),
@@ -58,26 +58,25 @@ PARAMETERS = {
     "cheapest_first": _switch(True, False, "Construct by the cheapest insertion of all, not in random order."),
     "free_departures": _switch(False, True, "Optimise departures during the search, not only at its end."),
     "departure_step": Parameter("real", 0, 1e12, 15, 0, "Step of the last departure adjustment; 0 is exact."),
-    "neighbours": Parameter("integer", 1, 10**6, 40, 40, "Customers whose routes count as connected to a customer."),
+    "neighbours": Parameter("integer", 1, 10**6, 24, 16, "Customers whose routes count as connected to a customer."),
     "time_weight": Parameter("real", 0, 100, 0.2, 0.2, "Weight of the gap between windows in choosing neighbours."),
-    "move_neighbours": Parameter("integer", 0, 10**6, 10, 20, "Neighbours that operators try; 0 tries every move."),
+    "move_neighbours": Parameter("integer", 0, 10**6, 8, 20, "Neighbours that operators try; 0 tries every move."),
     "reach": Parameter("integer", 0, 10**6, 2, 2, "Places that a swapped visit may land from the one it replaces."),
-    "focus": Parameter("integer", 1, 10**6, 1, 1, "Visits on each side of a change that the descent looks at again."),
-    "string_length": Parameter("integer", 0, 10**6, 0, 10, "Longest string removed; 0 removes scattered customers."),
+    "focus": _switch(True, True, "After a perturbation the descent looks only at the visits that have moved."),
+    "quick_return": _switch(True, True, "That descent first tries only the places that those visits came from."),
+    "bend_weight": Parameter("real", 0, 2, 0.6, 0.6, "Trust in a quick guess at shifted penalties; 0 costs all exactly."),
+    "string_length": Parameter("integer", 0, 10**6, 0, 5, "Longest string removed; 0 removes scattered customers."),
     "route_removal_rate": Parameter("real", 0, 1, 0, 0.01, "Share of perturbations that remove a whole route."),
-    "tail_rate": Parameter("real", 0, 1, 0, 0.2, "Share of perturbations that also exchange two routes' ends."),
+    "tail_rate": Parameter("real", 0, 1, 0, 0.1, "Share of perturbations that also exchange two routes' ends."),
     "skip_rate": Parameter("real", 0, 0.9, 0, 0.01, "Chance that an insertion overlooks a place."),
-    "split_rate": Parameter("real", 0, 1, 1, 0.5, "Share of perturbations that weigh splitting where room is short."),
-    "divide_rate": Parameter("real", 0, 1, 0, 0.02, "Share of perturbations that divide a customer at random."),
+    "split_rate": Parameter("real", 0, 1, 1, 0.2, "Share of perturbations that weigh splitting where room is short."),
+    "divide_rate": Parameter("real", 0, 1, 0, 0.005, "Share of perturbations that divide a customer at random."),
+    "patience": Parameter("real", -100, 1e6, 1, 1, "Reinsertion gives up this many legs above what it could accept."),
     "descent_rate": Parameter("real", 0, 1, 1, 0, "Share of perturbations that a descent follows."),
-    "start_temperature": Parameter("real", 0, 1000, 0, 3, "Annealing's first temperature, in legs; 0 is none."),
-    "end_temperature": Parameter("real", 1e-6, 1000, 0.03, 0.03, "Annealing's last temperature, in legs."),
-    "hope": Parameter("real", -1e9, 1e9, 1e9, 1e9, "x"),
+    "start_temperature": Parameter("real", 0, 1000, 0, 6, "Annealing's first temperature, in legs; 0 is none."),
+    "end_temperature": Parameter("real", 1e-6, 1000, 0.05, 0.05, "Annealing's last temperature, in legs."),
     "tail_limit": Parameter("real", -1e9, 1e9, 10, 10, "x"),
     "dep_tol": Parameter("real", -1e9, 1e9, 0.003, 0.003, "x"),
-    "xa": Parameter("real", -1e9, 1e9, 0, 0, "x"),
-    "xb": Parameter("real", -1e9, 1e9, 0, 0, "x"),
-    "xc": Parameter("real", -1e9, 1e9, 0, 0, "x"),
     "polish": _switch(False, True, "Descend from the best solution at the end."),
     **OPERATORS,
 }  # fmt: skip
@@ -89,7 +88,13 @@ PRESETS = {
 
 
 def resolve(
-    preset: str, settings: Mapping[str, Any], *, n: int, k_min: int, effort: float = 1.0, time_limit: float | None = None
+    preset: str,
+    settings: Mapping[str, Any],
+    *,
+    n: int,
+    k_min: int,
+    effort: float = 1.0,
+    time_limit: float | None = None,
 ) -> dict[str, Any]:
     """Every parameter as plain numbers, for an instance of this size. Raises ValueError, with the cure."""
     if preset not in PRESETS:

@@ -63,7 +63,7 @@ def _remove_scattered(search: Search, count: int) -> None:
 def _sort_unserved(search: Search) -> None:
     """Into one of several orders, so that the same removal can end in different ways."""
     unserved, order = search.unserved, uniform(search)
-    spare = len(unserved) - 1
+    spare = search.model.customers
     for k in range(search.state.unserved):
         node = search.nodes[unserved[k].customer]
         if order < 0.4:

@@ -127,8 +127,12 @@ class Run:
         now = _clock()
         if self.progress and not self.interrupted:
             best = self.search.checkpoints[BEST]
-            cost = min(self.least_costs.get(self.parameters["i_ils"], math.inf), best["cost"] if best["active"] else math.inf)
-            done = (self.restarts_done + min(self.state["iteration"] / self.parameters["i_ils"], 1)) / self.parameters["i_max"]
+            cost = min(
+                self.least_costs.get(self.parameters["i_ils"], math.inf), best["cost"] if best["active"] else math.inf
+            )
+            done = (self.restarts_done + min(self.state["iteration"] / self.parameters["i_ils"], 1)) / self.parameters[
+                "i_max"
+            ]
             fraction = max(done, (now - self.began) / (self.end - self.began))
             self.interrupted = bool(self.progress(min(float(fraction), 1.0), float(cost)))
         return not self.interrupted and now < self.deadline

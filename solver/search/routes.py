@@ -1,5 +1,7 @@
 """Writing a route: its visits, then the times, loads and penalties that moves are judged by."""
 
+import math
+
 from .compiler import inlined, kernel
 from .state import EMPTY_BLOCK, INFINITY, Route, Search
 from .timing import LEAST_VARIANCE, leg, penalty_curve, service
@@ -61,7 +63,8 @@ def finish_block(search: Search, index: int, start: int, end: int, departure: fl
 @kernel
 def _delay(search: Search, start: int, end: int, delay: float) -> float:
     """Move a new block in time, and return its penalties."""
-    total = slopes = curvatures = 0.0
+    total = slopes = curvatures = densities = 0.0
+    slack = INFINITY
     for at in range(end, start, -1):
         stop = search.stops[at]
         stop.arrival += delay
@@ -70,9 +73,13 @@ def _delay(search: Search, start: int, end: int, delay: float) -> float:
         total, slopes, curvatures = total + value, slopes + slope, curvatures + curvature
         stop.penalty, stop.slope, stop.curvature = value, slope, curvature
         stop.tail_penalty, stop.tail_slope, stop.tail_curvature = total, slopes, curvatures
+        densities += curvature * math.sqrt(stop.arrival_variance)
+        until_due = search.nodes[stop.customer].due - stop.arrival
+        slack = min(slack, until_due if until_due >= 0 and at < end else INFINITY)
+        stop.tail_density, stop.tail_slack = densities, slack
     depot = search.stops[start]
     depot.leave = depot.arrival = max(depot.leave + delay, search.model.opening)
-    depot.tail_slope, depot.tail_curvature = slopes, curvatures
+    depot.tail_slope, depot.tail_curvature, depot.tail_density = slopes, curvatures, densities
     return total
 
 

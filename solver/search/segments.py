@@ -1,14 +1,14 @@
 """Quick estimates for moving a few visits in a row. Operators use them to pass over moves not worth describing.
 
 They take the penalties of all other stops along their tangents, so they never overestimate a cost by more than the
-second-order effect of variance. With `move_neighbours = 0` they are strict bounds.
+second-order effect of variance.
 """
 
 from typing import NamedTuple
 
 from .compiler import inlined
 from .state import Search
-from .timing import least_penalty, leg
+from .timing import least_penalty, leg, penalty
 
 
 class Segment(NamedTuple):
@@ -26,20 +26,13 @@ class Segment(NamedTuple):
 
 
 @inlined
-def _variance_weight(search: Search, is_added: bool) -> float:
-    if search.settings.move_neighbours == 0:
-        return 0.0 if is_added else 1.0
-    return 0.5
-
-
-@inlined
 def segment(search: Search, first: int, last: int) -> Segment:
     before, head, tail, after = search.stops[first - 1], search.stops[first], search.stops[last], search.stops[last + 1]
     length, time, _ = leg(search, before.customer, after.customer)
     detour = head.distance - before.distance + after.distance - tail.distance - length
     saved_time, variance = after.arrival - before.leave - time, tail.leave_variance - head.arrival_variance
     saving = search.model.travel_cost * detour + head.tail_penalty - after.tail_penalty + saved_time * after.tail_slope
-    saving += _variance_weight(search, False) * (after.arrival_variance - before.leave_variance) * after.tail_curvature
+    saving += 0.5 * (after.arrival_variance - before.leave_variance) * after.tail_curvature
     delivery = tail.delivered - before.delivered
     pickup = tail.load - before.load + delivery
     slope = head.tail_slope - after.tail_slope
@@ -47,14 +40,17 @@ def segment(search: Search, first: int, last: int) -> Segment:
 
 
 @inlined
-def landing(search: Search, moved: Segment, before: int, after: int, sooner: float, later: float) -> tuple[float, float]:
+def landing(
+    search: Search, moved: Segment, before: int, after: int, sooner: float, later: float, limit: float
+) -> tuple[float, float]:
     """The least cost of a segment between two stops that would otherwise be joined, and how far it delays the rest.
 
-    It may arrive up to `sooner` before or `later` after the time that the first stop gives it now.
+    It may arrive up to `sooner` before or `later` after the time that the first stop gives it now. The cost is
+    worked out only as closely as is needed to tell that it reaches `limit`.
     """
     origin, target = search.stops[before], search.stops[after]
     head, tail = search.stops[moved.first], search.stops[moved.last]
-    there, there_time, _ = leg(search, origin.customer, head.customer)
+    there, there_time, there_variance = leg(search, origin.customer, head.customer)
     on, on_time, _ = leg(search, tail.customer, target.customer)
     direct, direct_time = target.distance - origin.distance, target.arrival - origin.leave
     if after != before + 1:
@@ -63,14 +59,20 @@ def landing(search: Search, moved: Segment, before: int, after: int, sooner: flo
     if not search.model.timed:
         return cost, 0.0
     arrival, push = origin.leave + there_time, there_time + moved.duration + on_time - direct_time
-    if search.settings.free_departures:
-        sooner += push
-    cost += push * target.tail_slope + _variance_weight(search, True) * moved.variance * target.tail_curvature
-    cost += least_penalty(search, head.customer, arrival - sooner, arrival + later)
+    earliest, latest = arrival - sooner - (push if search.settings.free_departures else 0.0), arrival + later
+    cost += push * target.tail_slope + 0.5 * moved.variance * target.tail_curvature
+    lag = tail.arrival - head.arrival
+    own = least_penalty(search, head.customer, earliest, latest)
     if moved.last != moved.first:
-        arrival += tail.arrival - head.arrival
-        cost += least_penalty(search, tail.customer, arrival - sooner, arrival + later)
-    return cost, push
+        own += least_penalty(search, tail.customer, earliest + lag, latest + lag)
+    if cost + own < limit and earliest == latest:
+        variance = origin.leave_variance + there_variance - (moved.variance if sooner else 0.0)
+        own = penalty(search, head.customer, earliest, variance)
+        if moved.last != moved.first:
+            own += penalty(
+                search, tail.customer, earliest + lag, variance + tail.arrival_variance - head.arrival_variance
+            )
+    return cost + own, push
 
 
 @inlined

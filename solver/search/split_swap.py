@@ -2,10 +2,9 @@
 
 from .compiler import inlined, kernel
 from .moves import describe, draft, keep, keep_head, keep_tail, offer, to_beat, visit
-from .neighbours import move_neighbours
 from .rules import may_add_visit
 from .segments import Segment, landing, segment, spans_visits
-from .state import NONE, Search
+from .state import INFINITY, NONE, Search
 from .timing import service
 
 
@@ -16,7 +15,7 @@ def split_swap(search: Search, first: int, last: int, partners: int) -> None:
         return
     stops, own = search.stops, segment(search, first, last)
     neighbours = search.neighbours[stops[first].customer]
-    for rank in range(move_neighbours(search)):
+    for rank in range(search.state.move_neighbours):
         near = search.first_visit[neighbours[rank]]
         while near != NONE:
             if stops[near].route != stops[first].route and spans_visits(search, near, near + partners - 1):
@@ -66,8 +65,8 @@ def _may_pay(search: Search, larger: Segment, smaller: Segment) -> bool:
         return True
     time = service(search, head.customer, smaller.delivery, smaller.pickup)[0]
     part = Segment(larger.first, larger.first, smaller.delivery, smaller.pickup, time, 0.0, 0.0, 0.0, 0.0)
-    change = landing(search, smaller, larger.last, larger.last + 1, time, -time)[0] - smaller.saving
-    change += landing(search, part, smaller.first - 1, smaller.last + 1, 0.0, 0.0)[0]
+    change = landing(search, smaller, larger.last, larger.last + 1, time, -time, -INFINITY)[0] - smaller.saving
+    change += landing(search, part, smaller.first - 1, smaller.last + 1, 0.0, 0.0, -INFINITY)[0]
     return change - time * search.stops[larger.first + 1].tail_slope < to_beat(search)
 
 

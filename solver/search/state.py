@@ -52,6 +52,8 @@ class Model:
     capacity: int
     fixed_cost: float
     travel_cost: float
+    early_cost: float
+    late_cost: float
     opening: float
     time_per_distance: float
     travel_variance: float
@@ -62,6 +64,7 @@ class Model:
     has_travel_variances: bool
     customers: int
     k_min: int
+    operators: int  # switched on
     visit_limit: int  # past this many visits no more are split off by choice, which bounds all arrays
 
 
@@ -104,6 +107,8 @@ class Stop:
     tail_penalty: float  # summed from here to the end
     tail_slope: float
     tail_curvature: float
+    tail_density: float  # of curvature times standard deviation
+    tail_slack: float  # the least delay that makes one more visit from here on late
     scan: int  # the last scan that tried the gap after this stop
 
 
@@ -201,13 +206,14 @@ class State:
     scan: int
     iteration: int
     idle: int
-    moves: int
     time_used: float  # the share of the restart's time limit
     leg_cost: float  # of a typical leg: the unit of temperature
     tolerance: float  # a smaller gain is rounding error
     departure_tolerance: float  # a departure is good enough within this cost of the best
     watching: bool  # changes call for the descent's attention
-    thorough: bool  # operators try all neighbours
+    thorough: bool  # the descent looks at every visit beside a change, moved or not
+    move_neighbours: int  # how much of a neighbour list the operators try
+    reach: int
     may_split: bool
     skip_rate: float
 
@@ -226,6 +232,7 @@ class Search(NamedTuple):
     free_blocks: Array[int]  # by size class, the first of a chain
     routes: Array[Route]
     first_visit: Array[int]  # by customer
+    former_route: Array[int]  # by customer, in the accepted solution
     marks: Array[int]  # by customer, the last scan that met it
 
     checkpoints: Array[Checkpoint]
@@ -240,6 +247,7 @@ class Search(NamedTuple):
     barred: Array[int]  # pairs of a removed customer and a former route of its, flat
     options: Array[Insertion]  # the best whole insertion, then the best partial one of each route
     gaps: Array[int]  # those of one route that are worth trying
+    shifts: Array[float]  # of the departure, for each
     bounds: Array[float]  # on their costs
 
     operators: Array[int]  # the numbers of those switched on

@@ -91,6 +91,25 @@ def least_penalty(search: Search, customer: int, earliest: float, latest: float)
 
 
 @inlined
+def likely_excess(search: Search, first: int, beyond: int, shift: float) -> float:
+    """A low guess at `excess` in constant time, for the stops from `first` to just before `beyond`.
+
+    The penalties bend away from their tangents like a parabola at first, and like a line past a standard deviation.
+    """
+    one, other, size = search.stops[first], search.stops[beyond], abs(shift)
+    bend = min(0.5 * size * (one.tail_curvature - other.tail_curvature), one.tail_density - other.tail_density)
+    return search.settings.bend_weight * size * bend
+
+
+@inlined
+def likely_tail_excess(search: Search, first: int, shift: float) -> float:
+    """The same for all stops from `first` on."""
+    stop, size = search.stops[first], abs(shift)
+    bend = size * min(0.5 * size * stop.tail_curvature, stop.tail_density)
+    return search.settings.bend_weight * max(bend, search.model.late_cost * (shift - stop.tail_slack))
+
+
+@inlined
 def excess(search: Search, first: int, last: int, shift: float, added_variance: float, limit: float) -> float:
     """How far the penalties of these stops, shifted, lie above their tangents. Gives up on reaching `limit`.
 

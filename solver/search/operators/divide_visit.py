@@ -2,7 +2,6 @@
 
 from ..compiler import kernel
 from ..moves import describe, draft, keep_head, keep_tail, offer, visit
-from ..neighbours import move_neighbours
 from ..rules import may_add_visit
 from ..state import NONE, Search
 from .move_amounts import draft_changed, portion
@@ -14,7 +13,7 @@ _PARTS = ((1, 0), (0, 1), (2, 0), (0, 2), (2, 2), (3, 2))  # steps of the delive
 def propose(search: Search, at: int) -> None:
     stop = search.stops[at]
     neighbours = search.neighbours[stop.customer]
-    for rank in range(move_neighbours(search) if search.model.timed and may_add_visit(search) else 0):
+    for rank in range(search.state.move_neighbours if search.model.timed and may_add_visit(search) else 0):
         near = search.first_visit[neighbours[rank]]
         if near == NONE or search.stops[near].route == stop.route:
             continue

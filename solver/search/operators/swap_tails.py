@@ -2,14 +2,13 @@
 
 from ..compiler import kernel
 from ..moves import describe, draft, keep_head, keep_tail, offer
-from ..neighbours import move_neighbours
 from ..state import NONE, Search
 
 
 @kernel
 def propose(search: Search, at: int) -> None:
     neighbours = search.neighbours[search.stops[at].customer]
-    for rank in range(move_neighbours(search)):
+    for rank in range(search.state.move_neighbours):
         near = search.first_visit[neighbours[rank]]
         while near != NONE:
             if search.stops[near].route != search.stops[at].route:
