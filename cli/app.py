@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from ..solver.errors import InputError, VrptuneError
-from . import cluster, compare, history, paper, report, tune, ui
+from . import check, cluster, compare, history, instances, paper, report, solve, tune, ui
 from .output import plain
 
 app = typer.Typer(
@@ -60,6 +60,8 @@ def _vrptune(
 
 
 # One line for each command, in the order of the help.
+add_command("solve", solve.solve)
+add_command("check", check.check)
 add_command("tune", tune.tune)
 add_command("compare", compare.compare)
 add_command("paper", paper.paper)
@@ -69,6 +71,14 @@ add_group("history", None, history.COMMANDS, default=history.runs)
 add_group(
     "cluster", "Check a Ray cluster.\n\n\b\n  vrptune cluster check --cluster HOST:6379", {"check": cluster.check}
 )
+
+_instances = typer.Typer(rich_markup_mode=None)
+_instances.callback(invoke_without_command=True)(instances.overview)
+add_command("list", instances.list_instances, _instances)
+add_command("show", instances.show_instance, _instances)
+add_command("fetch", instances.fetch, _instances)
+add_command("write", instances.write, _instances)
+app.add_typer(_instances, name="instances")
 
 
 def main() -> None:

@@ -1,0 +1,83 @@
+"""`vrptune check`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from .options import JsonFlag, instance_flags
+from .output import print_json, say, show
+from .plans import OutputFlag, check_outputs, mention_fleet, show_cost, show_routes, write_outputs
+
+_MOST_VIOLATIONS_SHOWN = 30
+
+
+@instance_flags
+def check(
+    file: Annotated[str, Argument(metavar="FILE", help="The instance; give the flags that it was solved with.")],
+    solution: Annotated[Path, Argument(metavar="SOLUTION", help="A plan as JSON, CSV or VRPLIB's .sol.")],
+    instance_options: dict[str, Any],
+    simulate: Annotated[bool, Option("--simulate", help="Replay the plan under random times.")] = False,
+    days: Annotated[int, Option(metavar="N", help="How many days to simulate.")] = 10_000,
+    seed: Annotated[int, Option(metavar="N", help="Seed of the simulation.")] = 0,
+    outputs: OutputFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Check a solution and give its exact cost.
+
+    The exit status is 1 if it is infeasible, and each broken rule is named.
+
+    Examples:
+      vrptune check C101.txt solution.json --pickups paper
+      vrptune check orders.xlsx plan.csv --capacity 800 --speed 40 --simulate
+    """
+    from ..solver import simulation
+    from ..solver.evaluation import evaluate
+    from ..solver.readers.solutions import read_solution
+    from ..solver.sets import load_instance
+    from ..solver.solution_files import routes_to_json
+
+    check_outputs(
+        outputs or [], file, solution, instance_options.get("distances"), instance_options.get("travel_times")
+    )
+    instance = load_instance(file, **instance_options)
+    notes: list[str] = []
+    routes = read_solution(solution, instance, notes)
+    for note in notes:
+        say(f"{solution}: {note}")
+    evaluation = evaluate(instance, routes)
+    document = {"instance": instance.name, "feasible": evaluation.feasible, "violations": evaluation.violations}
+    document |= evaluation.metrics()
+    if not evaluation.feasible:
+        if as_json:
+            print_json(document)
+        _show_violations(evaluation.violations, say if as_json else show)
+        raise Exit(1)
+    spread = simulation.simulate(instance, routes, days, seed).summary() if simulate else None
+    if as_json:
+        print_json(document | ({"simulation": spread} if spread else {}) | {"routes": routes_to_json(instance, routes)})
+    else:
+        show_routes(instance, routes)
+        show_cost(instance, evaluation)
+        show("The solution is feasible.")
+        if spread:
+            _show_spread(spread)
+    mention_fleet(instance, evaluation)
+    write_outputs(outputs or [], instance, routes)
+
+
+def _show_violations(violations: tuple[str, ...], write: Any) -> None:
+    write("The solution is infeasible:")
+    for violation in violations[:_MOST_VIOLATIONS_SHOWN]:
+        write(f"  {violation}")
+    if len(violations) > _MOST_VIOLATIONS_SHOWN:
+        write(f"  and {len(violations) - _MOST_VIOLATIONS_SHOWN} more, which --json lists")
+
+
+def _show_spread(spread: dict[str, float]) -> None:
+    show(
+        "\nOver {days:,} simulated days the mean cost is {mean:,.2f} (standard error {standard_error:.2f}), "
+        "with a standard deviation of {standard_deviation:,.2f}.\n"
+        "Percentiles: 5th {p5:,.2f}, median {p50:,.2f}, 95th {p95:,.2f}, 99th {p99:,.2f}. "
+        "Late visits on an average day: {late_visits:.2f}.".format(**spread)
+    )
