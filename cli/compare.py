@@ -25,7 +25,7 @@ EstimateFlag = Annotated[bool, Option("--estimate", help="Say how many runs it n
 @instance_flags
 @job_flags
 def compare(
-    solvers: Annotated[list[str], Argument(metavar="SOLVER SOLVER...", help="The first is the reference.")],
+    solvers: Annotated[list[str], Argument(metavar="SOLVER", help="The first is the reference.")],
     instance_options: dict[str, Any],
     job_options: JobOptions,
     instances: Annotated[

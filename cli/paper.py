@@ -87,11 +87,12 @@ def _show(result: "Reproduction") -> None:
             show(f"Of that CPU time, {duration(expected.fixed_cpu_seconds)} does not shrink with --effort.")
         return
     rows = [
-        (verdict, claim.statement, claim.paper, str(Number.of(ours, claim.style)) if ours else reason)
+        (verdict, claim.text, claim.paper, str(Number.of(ours, claim.style)) if ours else reason)
         for claim, ours, verdict, reason in result.claims
         if reason != "no such instances"
     ]
-    print_table(("verdict", "claim", "paper", "ours [95%]"), rows, "\n")
+    show()
+    print_table(("verdict", "claim", "paper", "ours [95%]"), rows)
     if left_out := len(result.claims) - len(rows):
         show(f"Claims about instances that were not run: {left_out}.")
     show_summary(result.summary)

@@ -20,7 +20,7 @@ START_SECONDS, RUN_SECONDS, REPORT_SECONDS = 8.0, 0.04, 4.0
 SAMPLES = 32
 PROBE_TIMEOUT = 600.0  # it may have to compile first
 # Timing would take as long as a job this small, so a rough rate serves, in seconds for a unit of `Run.restart_size`.
-SMALL_JOB_SECONDS, ROUGH_RATE = 5.0, 1e-5
+SMALL_JOB_SECONDS, ROUGH_RATE = 10.0, 2e-5
 
 
 @dataclass(frozen=True)

@@ -138,7 +138,10 @@ def judge(grid: Grid, margin: float, resamples: int = statistics.RESAMPLES) -> l
 def _answers(
     tests: Sequence[tuple[int, tuple[int, ...]]], logs: NDArray, failed: NDArray, margin: float, resamples: int
 ) -> tuple[list[Answer], list[Answer]]:
-    seeds, level = logs.shape[2], LEVEL / len(tests)
+    solvers, instances, seeds = logs.shape
+    # The overall verdict matters most, so it gets a third of the level, however many classes and sizes there are.
+    parts = len(tests) // (solvers - 1) - 1
+    weights = [max(1.0, parts / 2) if len(members) == instances else 1.0 for _, members in tests]
     by_seed, by_instance = [], []
     for solver, members in tests:
         rows = list(members)
@@ -147,21 +150,17 @@ def _answers(
         by_seed.append(statistics.seed_test(logs[0, rows], logs[solver, rows], allowed, resamples=resamples))
         by_instance.append(statistics.instance_test((logs[solver, rows] - logs[0, rows]).mean(axis=1), allowed))
 
-    def answer(evidence: Evidence, verdict: Verdict, p_value: float, units: int, fewest: int) -> Answer:
-        more = max(statistics.units_to_decide(evidence, units, margin, level) or 0, fewest - units)
-        change = evidence.difference.percent_change()
-        if not math.isfinite(change.high):
-            change = change._replace(low=-math.inf)
-        return Answer(verdict, change, p_value, more if verdict == "undecided" and more > 0 else None)
+    def answers(family: list[Evidence], counts_seeds: bool) -> list[Answer]:
+        found, outcomes = [], statistics.verdicts(family, LEVEL, weights)
+        for (_, members), weight, evidence, (verdict, p_value) in zip(tests, weights, family, outcomes, strict=True):
+            level, units = LEVEL * weight / sum(weights), seeds if counts_seeds else len(members)
+            more = statistics.units_to_decide(evidence, units, margin, level, student=not counts_seeds) or 0
+            if counts_seeds:
+                more = max(more, statistics.fewest_seeds(len(members), level) - seeds)
+            change = evidence.difference.percent_change()
+            if not math.isfinite(change.high):
+                change = change._replace(low=-math.inf)
+            found.append(Answer(verdict, change, p_value, more if verdict == "undecided" and more > 0 else None))
+        return found
 
-    on_these = [
-        answer(evidence, *outcome, seeds, statistics.fewest_seeds(len(members), level))
-        for (_, members), evidence, outcome in zip(tests, by_seed, statistics.verdicts(by_seed, LEVEL), strict=True)
-    ]
-    like_these = [
-        answer(evidence, *outcome, len(members), 0)
-        for (_, members), evidence, outcome in zip(
-            tests, by_instance, statistics.verdicts(by_instance, LEVEL), strict=True
-        )
-    ]
-    return on_these, like_these
+    return answers(by_seed, counts_seeds=True), answers(by_instance, counts_seeds=False)

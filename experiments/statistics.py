@@ -107,81 +107,90 @@ def seed_test(
     """The question "on these instances": permute the runs between the two solvers within each instance.
 
     Both arguments are log costs, a row for each instance and a column for each seed. The test is exact where there
-    are at most `resamples` permutations. The interval holds the shifts of the candidate that the test does not reject.
+    are at most `resamples` permutations. Its statistic is the mean difference over its standard error, so that an
+    effect which differs between instances is not mistaken for noise. The interval takes its width from the same
+    permutations.
     """
     before, after = np.asarray(reference, dtype=float), np.asarray(candidate, dtype=float)
-    observed = float((after - before).mean())
     if before.size > 1 and np.abs(after - before).max() < TIE:
         # The solvers repeat each other run for run. Permuting would mistake the seeds' spread for doubt about that.
         return Evidence(Interval(0.0, 0.0, 0.0), 0.0, 1.0, 0.0 if margin > 0 else 1.0)
 
-    shifts, unmoved = _tying_shifts(before, after, resamples)
-    total = shifts.size + unmoved
-
-    def p_above(shift: float) -> float:
-        return (unmoved + int(np.searchsorted(shifts, shift + TIE, side="right"))) / total
-
-    def p_below(shift: float) -> float:
-        return (unmoved + shifts.size - int(np.searchsorted(shifts, shift - TIE, side="left"))) / total
-
-    rank = math.floor(total * (1 - confidence) / 2 + 1e-9) - unmoved
-    low, high = (float(shifts[rank]), float(shifts[-1 - rank])) if rank >= 0 else (-math.inf, math.inf)
-    return Evidence(
-        Interval(observed, low, high),
-        float(shifts.std()) if shifts.size > 1 else math.inf,
-        min(1.0, 2 * min(p_above(0), p_below(0))),
-        max(p_above(-margin), p_below(margin)),
-    )
+    means, errors = _permuted(before, after, resamples)
+    observed, error = float(means[0]), float(errors[0])
+    ratios = np.abs(means / errors)
+    p_different = float((ratios >= ratios[0] * (1 - 1e-6) - TIE).mean())
+    # No permutation can say more than this, and where many runs tie, they say too much: the normal curve is a floor.
+    least = max(1 / ratios.size, 2 * math.comb(2 * before.shape[1], before.shape[1]) ** -float(len(before)))
+    inside = (margin - abs(observed)) / error
+    p_equivalent = max(float((ratios >= inside).mean()) / 2, float(special.ndtr(-inside)), least / 2)
+    if least > 1 - confidence:
+        half = math.inf
+    else:
+        critical = float(np.quantile(ratios, confidence, method="higher"))
+        half = error * max(critical, float(special.ndtri((1 + confidence) / 2)))
+    interval = Interval(observed, observed - half, observed + half)
+    return Evidence(interval, error, p_different, p_equivalent if margin > 0 else 1.0)
 
 
-def _tying_shifts(before: NDArray, after: NDArray, resamples: int) -> tuple[NDArray, int]:
-    """For each permutation, the shift at which it ties with the observed difference; and how many move nothing.
-
-    That shift is the mean of the candidate's runs that change sides minus the mean of the reference's that do, so the
-    test is inverted without a search.
-    """
+def _permuted(before: NDArray, after: NDArray, resamples: int) -> tuple[NDArray, NDArray]:
+    """The mean difference and its standard error under each permutation. The observed order is the first."""
     instances, seeds = before.shape
-    exchanges = _exchanges(seeds, resamples)
-    counts = exchanges[:, :seeds].sum(axis=1)
+    signs, runs = _signs(seeds, resamples), np.hstack([after, before])
+    runs -= runs.mean(axis=1, keepdims=True)
     exact = math.comb(2 * seeds, seeds) ** instances <= resamples
     random = np.random.default_rng(0)
-    sums, moved = np.zeros(1), np.zeros(1)
-    for row in np.hstack([-before, after]):
-        gains = exchanges @ row
+    sums = squares = np.zeros(1)
+    for row in runs:
+        differences = signs @ row / seeds
         if exact:
-            sums, moved = np.add.outer(sums, gains).ravel(), np.add.outer(moved, counts).ravel()
+            sums, squares = np.add.outer(sums, differences).ravel(), np.add.outer(squares, differences**2).ravel()
         else:
-            drawn = random.integers(len(exchanges), size=resamples)
-            sums, moved = sums + gains[drawn], moved + counts[drawn]
-    moves = moved > 0
-    # A sampled test counts the observed order among its permutations, which keeps its level exact.
-    return np.sort(sums[moves] / moved[moves]), int((~moves).sum()) + (not exact)
+            drawn = differences[np.append(0, random.integers(len(signs), size=resamples))]
+            sums, squares = sums + drawn, squares + drawn**2
+    total = float((runs**2).sum())
+    if seeds > 1:
+        spread, freedom = total - seeds * squares / 2, seeds * (seeds - 1) * instances**2
+    elif instances > 1:  # one seed shows no noise within an instance, so the spread between them stands in
+        spread, freedom = squares - sums**2 / instances, instances * (instances - 1)
+    else:
+        return sums, np.full(sums.size, math.inf)
+    # Solvers that draw no random numbers have no spread, and rounding must not then decide which ratio is larger.
+    return sums / instances, np.sqrt(np.maximum(spread, max(1e-12 * total, TIE**2)) / freedom)
 
 
 @lru_cache(maxsize=4)
-def _exchanges(seeds: int, resamples: int) -> NDArray:
-    """A row for each way to share out an instance's runs (a sample, if they are many): 1 where a run changes sides."""
+def _signs(seeds: int, resamples: int) -> NDArray:
+    """A row for each way to share out an instance's runs (a sample, if they are many), the observed way first."""
     if math.comb(2 * seeds, seeds) <= resamples:
         chosen = np.array(list(itertools.combinations(range(2 * seeds), seeds)))
     else:
         chosen = np.random.default_rng(1).random((resamples, 2 * seeds)).argsort(axis=1)[:, :seeds]
-    to_candidate = np.zeros((len(chosen), 2 * seeds))
-    np.put_along_axis(to_candidate, chosen, 1.0, axis=1)
-    return np.hstack([to_candidate[:, :seeds], 1 - to_candidate[:, seeds:]])
+        chosen[0] = range(seeds)
+    signs = -np.ones((len(chosen), 2 * seeds))
+    np.put_along_axis(signs, chosen, 1.0, axis=1)
+    return signs
 
 
-def holm(p_values: Sequence[float]) -> list[float]:
-    """P-values adjusted so that the chance of any false rejection among them stays at the level."""
-    adjusted, floor = [1.0] * len(p_values), 0.0
-    for rank, index in enumerate(sorted(range(len(p_values)), key=p_values.__getitem__)):
-        floor = adjusted[index] = max(floor, min(1.0, (len(p_values) - rank) * p_values[index]))
+def holm(p_values: Sequence[float], weights: Sequence[float] | None = None) -> list[float]:
+    """P-values adjusted so that the chance of any false rejection among them stays at the level.
+
+    A test with more weight gets more of that level.
+    """
+    shares = list(weights or [1.0] * len(p_values))
+    adjusted, floor, left = [1.0] * len(p_values), 0.0, sum(shares)
+    for index in sorted(range(len(p_values)), key=lambda index: p_values[index] / shares[index]):
+        floor = adjusted[index] = max(floor, min(1.0, left / shares[index] * p_values[index]))
+        left -= shares[index]
     return adjusted
 
 
-def verdicts(family: Sequence[Evidence], level: float = 0.05) -> list[tuple[Verdict, float]]:
+def verdicts(
+    family: Sequence[Evidence], level: float = 0.05, weights: Sequence[float] | None = None
+) -> list[tuple[Verdict, float]]:
     """A verdict and the adjusted p-value for each test. A real difference shown to be within the margin is none."""
-    different = holm([evidence.p_different for evidence in family])
-    equivalent = holm([evidence.p_equivalent for evidence in family])
+    different = holm([evidence.p_different for evidence in family], weights)
+    equivalent = holm([evidence.p_equivalent for evidence in family], weights)
     found: list[tuple[Verdict, float]] = []
     for evidence, p_different, p_equivalent in zip(family, different, equivalent, strict=True):
         if p_equivalent <= level:
@@ -193,17 +202,21 @@ def verdicts(family: Sequence[Evidence], level: float = 0.05) -> list[tuple[Verd
     return found
 
 
-def units_to_decide(evidence: Evidence, units: int, margin: float, level: float) -> int | None:
+def units_to_decide(evidence: Evidence, units: int, margin: float, level: float, student: bool = False) -> int | None:
     """About how many more units (seeds, or instances) would bring a verdict if the estimate stayed where it is.
 
-    `level` is that of one test, after correction. None where the data show no spread to go by.
+    `level` is that of one test, after correction, and `student` says that the test is Student's. None where the data
+    show no spread to go by.
     """
     size = abs(evidence.difference.estimate)
     room = max(size, margin - size)
     if not math.isfinite(evidence.standard_error) or room <= 0:
         return None
-    needed = units * (float(special.ndtri(1 - level / 2)) * evidence.standard_error / room) ** 2
-    return max(1, math.ceil(needed) - units)
+    noise = units * (evidence.standard_error / room) ** 2
+    needed = max(units + 1, math.ceil(noise * special.ndtri(1 - level / 2) ** 2))
+    while student and needed < min(1000, noise * special.stdtrit(needed - 1, 1 - level / 2) ** 2):
+        needed += 1
+    return needed - units
 
 
 def fewest_seeds(instances: int, level: float) -> int:

@@ -28,7 +28,8 @@ def series(index: int) -> dict[str, Any]:
 def error_bars(estimates: Sequence[Sequence[float]]) -> NDArray:
     """Matplotlib's form of (estimate, low, high) triples. An unbounded interval gets no bar."""
     value, low, high = np.array(estimates, dtype=float).reshape(-1, 3).T
-    return np.where(np.isfinite(low) & np.isfinite(high), np.maximum([value - low, high - value], 0), np.nan)
+    value = np.where(np.isfinite(low) & np.isfinite(high), value, np.nan)
+    return np.maximum([value - low, high - value], 0)
 
 
 def short(name: str, width: int = 40) -> str:

@@ -31,7 +31,7 @@ def test_false_verdicts_stay_at_five_per_cent():
         )
     print(f"false verdicts in 1,000: {false[0]:.0f} on these instances, {false[1]:.0f} on instances like these")
     assert (false <= stats.binom.ppf(0.975, 1000, 0.05)).all()
-    assert (false >= 20).all()  # nor is the level kept by never deciding
+    assert (false >= 15).all()  # nor is the level kept by never deciding
 
 
 def test_harm_to_one_class_is_found_there_alone():

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -42,11 +43,41 @@ def scipy_p(before, after):
 
 
 def test_seed_test_agrees_with_scipy_on_one_instance():
-    """The exact p-value is SciPy's, and the interval ends where SciPy's test starts to reject."""
+    """The exact p-value, and the standard error of Student's two-sample test."""
     evidence = statistics.seed_test(BEFORE, AFTER, margin=0.005)
     assert evidence.p_different == pytest.approx(scipy_p(BEFORE[0], AFTER[0]))
-    for end, outwards in ((evidence.difference.low, -1e-6), (evidence.difference.high, 1e-6)):
-        assert scipy_p(BEFORE[0], AFTER[0] - end - outwards) <= 0.05 < scipy_p(BEFORE[0], AFTER[0] - end + outwards)
+    student = stats.ttest_ind(AFTER[0], BEFORE[0]).statistic
+    assert evidence.difference.estimate / evidence.standard_error == pytest.approx(student)
+
+
+def test_seed_test_agrees_with_enumeration_by_hand():
+    """Two instances of three seeds have 400 permutations."""
+    runs = np.random.default_rng(5).normal(0, 0.01, (2, 6)) + np.array([0, 0, 0, 0.01, 0.01, 0.01])
+
+    def ratio(*choices):
+        halves = [(row[list(chosen)], np.delete(row, chosen)) for row, chosen in zip(runs, choices, strict=True)]
+        variance = sum(stats.sem(a) ** 2 + stats.sem(b) ** 2 for a, b in halves)
+        return abs(sum(a.mean() - b.mean() for a, b in halves)) / math.sqrt(variance)
+
+    ratios = np.array([ratio(*pair) for pair in itertools.product(itertools.combinations(range(6), 3), repeat=2)])
+    expected = (ratios >= ratios[0] - 1e-12).mean()
+    assert statistics.seed_test(runs[:, :3], runs[:, 3:], 0.005).p_different == pytest.approx(expected)
+
+
+def test_the_interval_covers_a_mean_effect_that_differs_between_instances():
+    """In about 95% of samples: neither fewer, nor all, as it would if it took those differences for noise."""
+    random, effects = np.random.default_rng(6), np.linspace(-0.1, 0.3, 6)[:, None]
+    samples = random.normal(0, 0.01, (400, 2, 6, 5))
+    intervals = [statistics.seed_test(a, b + effects, 0.005, resamples=399).difference for a, b in samples]
+    assert 0.92 < np.mean([low < 0.1 < high for _, low, high in intervals]) < 0.985
+
+
+def test_solvers_without_randomness_are_decided():
+    """No spread is no division by zero."""
+    before = np.log([[100.0] * 4, [900.0] * 4])
+    evidence = statistics.seed_test(before, before + np.array([[0.03], [0.01]]), 0.005)
+    assert evidence.p_different == pytest.approx(2 / 70**2)
+    assert evidence.difference == pytest.approx((0.02, 0.02, 0.02), abs=1e-6)
 
 
 def test_seed_test_agrees_with_scipy_across_instances():
@@ -75,6 +106,7 @@ def test_too_few_permutations_decide_nothing():
 def test_holm():
     """A worked case, in which the third value is lifted to the second's."""
     assert statistics.holm([0.01, 0.04, 0.03, 0.005]) == pytest.approx([0.03, 0.06, 0.06, 0.02])
+    assert statistics.holm([0.03, 0.02, 0.5], [2, 1, 1]) == pytest.approx([0.06, 0.06, 0.5])
 
 
 @pytest.mark.parametrize(

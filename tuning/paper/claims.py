@@ -73,6 +73,10 @@ class Claim:
     scope: Scope = EVERY
     about_time: bool = False
 
+    @property
+    def text(self) -> str:
+        return f"{self.statement} ({self.measured})" if self.measured else self.statement
+
 
 class Judged(NamedTuple):
     claim: Claim
@@ -98,7 +102,7 @@ def judge(claim: Claim, results: Results) -> Judged:
 def claims_table(judged: Sequence[Judged]) -> Table:
     rows = [
         (
-            claim.statement + (f" ({claim.measured})" if claim.measured else ""),
+            claim.text,
             claim.paper or None,
             Number.of(ours, claim.style) if ours else reason,
             claim.rule.text,

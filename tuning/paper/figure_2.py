@@ -25,7 +25,8 @@ def _against_fewer_restarts(results: Results) -> Interval:
 
 def _time_against_n1(results: Results) -> Interval:
     logs = results.paired_logs("cpu_seconds")
-    return change(logs[CHOSEN] - logs[CELLS.index(("N1", 50))])
+    ratios = logs[CHOSEN] - logs[CELLS.index(("N1", 50))]
+    return change(ratios if ratios.any() else ratios[:0])  # on small instances N3 is N1, and there is nothing to judge
 
 
 def _sections(results: Results) -> list[Section]:

@@ -84,14 +84,13 @@ def mean_times(results: Results) -> list[Interval]:
 def settings_table(results: Results) -> Table:
     """The paper's two measures of each setting, and the cost with its interval."""
     costs = relative_costs(results)
-    ranks = np.argsort(np.argsort([cost.estimate for cost in costs], kind="stable")) + 1
     rows: list[Sequence[Any]] = [
         (
             label,
             Number(float(known_mean(results.of_seeds("cost", "best")[index]))),
             Number(float(known_mean(results.metrics["cpu_seconds"][index]))),
             Number.of(costs[index]),
-            int(ranks[index]),
+            1 + sum(other.estimate < costs[index].estimate for other in costs),
         )
         for index, label in enumerate(results.labels)
     ]

@@ -41,7 +41,7 @@ class Reproduction:
     def to_json(self) -> dict[str, Any]:
         claims = [
             {
-                "claim": claim.statement,
+                "claim": claim.text,
                 "paper": claim.paper or None,
                 "ours": ours and finite(ours.estimate),
                 "interval": ours and [finite(ours.low), finite(ours.high)],
@@ -96,7 +96,7 @@ def reproduce(
         "instances": sorted((p.key, seconds_for(design.time_limit, p), _effort(design, p)) for p in problems),
     }
     with Job("paper", definition, options) as job:
-        expected = forecast(job, runs, always_measure=estimate_only)
+        expected = forecast(job, runs, always_measure=True)
         if estimate_only:
             return Reproduction(str(expected), [], expected, nothing_run(expected))
         job.watcher.say(str(expected))

@@ -100,10 +100,8 @@ def _sections(results: Results) -> list[Section]:
         return change(part.logs("cost")[level] - part.logs("unplanned_cost")[level]).scaled(-1)
 
     x, bars = "Variance (% of the mean time)", "Means over the runs, with 95% intervals."
-    cost = plots.lines("cost", f"Cost against variance. {bars}", LEVELS, curves(rise), (x, "Cost against 10% (%)"))
-    added = plots.lines(
-        "visits", f"Visits against variance. {bars}", LEVELS, curves(visits), (x, "Visits more than at 10%")
-    )
+    cost = plots.lines("cost", f"Cost against variance. {bars}", LEVELS, curves(rise), (x, "Rise in cost (%)"))
+    added = plots.lines("visits", f"Visits against variance. {bars}", LEVELS, curves(visits), (x, "Visits added"))
     planning = plots.lines(
         "planning",
         f"What planning for the true variance saves. {bars}",
