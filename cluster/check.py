@@ -41,7 +41,7 @@ def check_nodes(cluster: str | None, snapshot: Snapshot, instance: Instance, par
         pool.close()
     goods = {snapshot.version: snapshot.files, instance.key: instance.to_bytes()}
     here = next(iter(perform([piece], goods.__getitem__)["outcomes"]), None)
-    return [_node(*finding, _solution(here)) for finding in findings]
+    return [_node(node, cpus, outcome, _solution(here)) for node, cpus, outcome in findings]
 
 
 def _node(address: str, cpus: int, outcome: Outcome | None, expected: bytes | None) -> Node:

@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -104,7 +105,10 @@ class Dispatcher:
             batch = self.backlog.take(min(self.cpus, wanted))
             reference = self.task.remote(self.package, batch, self._goods_for(batch))
             self.running[reference] = batch
-            reference.future().add_done_callback(lambda done, key=reference: self.inbox.put(("ended", (key, done))))
+            reference.future().add_done_callback(partial(self._note_end, reference))
+
+    def _note_end(self, reference: Any, future: Any) -> None:
+        self.inbox.put(("ended", (reference, future)))
 
     def _goods_for(self, batch: list[Piece]) -> dict[str, Any]:
         keys = {key for piece in batch for key in (piece["version"], piece["instance_key"])}
@@ -166,4 +170,5 @@ def _cause(error: BaseException) -> str:
 if __name__ == "__main__":
     _, descriptor, folder_name, worker_count, *joined = sys.argv
     os.set_inheritable(int(descriptor), False)
-    Dispatcher(socket.socket(fileno=int(descriptor)), Path(folder_name), int(worker_count), *joined or [None]).serve()
+    driver = socket.socket(fileno=int(descriptor))
+    Dispatcher(driver, Path(folder_name), int(worker_count), joined[0] if joined else None).serve()

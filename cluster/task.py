@@ -74,7 +74,7 @@ def solve_piece(
 ) -> Outcome:
     began, cpu_began = time.monotonic(), time.process_time()
     try:
-        options = {name: piece[name] for name in ("time_limit", "restarts", "ladder")}  # type: ignore[literal-required]
+        options = {"time_limit": piece["time_limit"], "restarts": piece["restarts"], "ladder": piece["ladder"]}
         found = solver.run(problem, piece["parameters"], piece["seed"], progress=progress, **options)
     except (Exception, SystemExit) as error:
         return failure(

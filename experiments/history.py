@@ -164,7 +164,7 @@ class History:
     def _record(self, row: Any) -> RunRecord:
         *plain, parameters, metrics, error, derived, machine_id, created = row
         machine = self._content("machines", machine_id)
-        fields = (
+        fields: tuple[Any, ...] = (
             *plain,
             self._content("parameter_sets", parameters),
             json.loads(metrics),

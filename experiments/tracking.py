@@ -84,8 +84,8 @@ class Tracker:
                 self._process.wait(5)
         finally:
             self.stop()
-        if self._process.returncode != 0:
-            self._watcher.say("MLflow is behind. The next job, or `vrptune history sync`, gives it the rest.")
+            if self._process.returncode != 0:
+                self._watcher.say("MLflow is behind. The next job, or `vrptune history sync`, gives it the rest.")
         return self._process.returncode == 0
 
     def stop(self) -> None:

@@ -141,8 +141,8 @@ class Mirror:
 
     def _find(self, tag: str, key: str) -> Run | None:
         """Keys are hexadecimal, so they need no quoting."""
-        found = self._client.search_runs([self._experiment], f"tags.{tag} = '{key}'", ViewType.ALL)
-        found = sorted(found, key=lambda run: (run.info.lifecycle_stage != "active", run.info.status == "RUNNING"))
+        runs = self._client.search_runs([self._experiment], f"tags.{tag} = '{key}'", ViewType.ALL)
+        found = sorted(runs, key=lambda run: (run.info.lifecycle_stage != "active", run.info.status == "RUNNING"))
         for extra in found[1:]:  # a slow server may carry out a request that we had given up
             if extra.info.lifecycle_stage == "active" and extra.info.status == "RUNNING" and tag == "run_key":
                 self._client.delete_run(extra.info.run_id)
