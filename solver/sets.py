@@ -116,10 +116,8 @@ def members(spec: str) -> list[Member]:
 
 def _public_member(item: PublicFile) -> Member:
     name = Path(item.file).stem
-    if item.set == "paper-small":
-        n = int(name[4:6])  # rcdp2501
-    else:
-        n = 100 * int(name.split("_")[1]) if "_" in name else 100  # C1_4_1, or C101
+    hundreds = int(name.split("_")[1]) if "_" in name else 1  # C1_4_1, or C101
+    n = int(name[4:6]) if item.set == "paper-small" else 100 * hundreds  # rcdp2501
     return Member(name, class_of(name), n, item)
 
 

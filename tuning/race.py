@@ -1,4 +1,4 @@
-"""The tuner. It asks for runs and is told their cost and CPU time, in any order, and knows nothing of how they are made.
+"""The tuner. It asks for runs and is told their cost and CPU time, in any order, however they were made.
 
 First it searches: each run goes to the setting, tried or new, that the model expects to learn most from. Then come the
 finals, in which the best trials are brought to the same pairs. Throughout, a trial shown to be worse is dropped.
@@ -143,7 +143,7 @@ class Race:
         return self._finals_within_budget(self._why_no_more_trials())
 
     def _search_by_trials(self) -> Request | None:
-        """With only trials counted, each gets a block of pairs unless it is dropped sooner, and the rest is the finals."""
+        """With only trials counted, each gets a block of pairs unless it is dropped sooner. The rest is the finals."""
         ledger = self.ledger
         entering = [trial for trial in ledger.alive() if len(trial.asked) < self.pairs.block]
         if ready := [trial for trial in entering if len(trial.waiting) < FEWEST_RUNS_TO_DROP]:

@@ -102,7 +102,8 @@ class Study:
         return formula.evaluate(str(self.keys.time_limit), {"n": instance.n, "k_min": instance.k_min})
 
     def _check(self, setting: Setting) -> Run:
-        return [self._run(setting, instance, 0) for instance in self._by_size][0]
+        runs = [self._run(setting, instance, 0) for instance in self._by_size]
+        return runs[0]
 
     @contextlib.contextmanager
     def _blaming(self, key: str = "") -> Iterator[None]:

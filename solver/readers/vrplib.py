@@ -1,4 +1,4 @@
-"""What the keys and sections of VRPLIB, TSPLIB and LKH-3 files mean. An unknown one may be a constraint, so is refused."""
+"""The keys and sections of VRPLIB, TSPLIB and LKH-3. An unknown one may be a constraint, so is refused."""
 
 import re
 from typing import Any

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint install
+
+demo: $(VENV)/.installed
+	$(BIN)/vrptune tune
+
+test: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 --dist loadfile
+
+test-slow: $(VENV)/.installed-test
+	$(BIN)/pytest -m slow
+
+# mypy finds a package by its folder's name, so it gets a link named vrptune.
+lint: $(VENV)/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p $(VENV)/typed && ln -sfn "$(CURDIR)" $(VENV)/typed/vrptune
+	cd $(VENV)/typed && ../bin/mypy --config-file vrptune/pyproject.toml \
+		$(foreach package,solver cluster experiments tuning cli,-p vrptune.$(package))
+	$(BIN)/python .ci/import_order.py
+
+install: $(VENV)/.installed
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[test,pyvrp,ortools,dashboard]"
+	touch $@ $(VENV)/.installed

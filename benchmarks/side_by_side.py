@@ -1,0 +1,62 @@
+"""Run solvers side by side, one core each, and cost every solution with the exact evaluator."""
+
+import multiprocessing
+import os
+import sys
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+from vrptune.experiments.solvers import parse_solver
+from vrptune.solver.evaluation import best_departures, evaluate
+from vrptune.solver.instance import Instance
+from vrptune.solver.settings import resolve
+from vrptune.solver.snapshot import working_tree
+from vrptune.solver.solution import routes_from_plain
+
+
+@dataclass(frozen=True)
+class Trial:
+    label: str
+    solver: str  # as `vrptune compare` takes it
+    instance: Instance
+    seed: int
+    seconds: float | None
+
+
+def run_all(trials: Sequence[Trial], cores: int) -> list[dict[str, Any]]:
+    """One row a trial. The solvers of an instance run together, so that a noisy machine favours none."""
+    working_tree().module().prepare(print)
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ[name] = "1"
+    ordered = sorted(trials, key=lambda trial: (-trial.instance.n, trial.instance.name, trial.seed))
+    rows = []
+    with ProcessPoolExecutor(cores, mp_context=multiprocessing.get_context("spawn")) as pool:
+        for row in pool.map(_run, ordered):
+            rows.append(row)
+            print(f"{len(rows)}/{len(ordered)}", *row.values(), file=sys.stderr, flush=True)
+    return rows
+
+
+def _run(trial: Trial) -> dict[str, Any]:
+    instance, solver = trial.instance, parse_solver(trial.solver)
+    row = {"label": trial.label, "instance": instance.name, "class": instance.instance_class, "n": instance.n}
+    row |= {"seed": trial.seed, "limit": trial.seconds, "version": solver.snapshot.version}
+    parameters = resolve(solver.snapshot, instance, solver.preset, solver.settings, time_limit=trial.seconds)
+    entry = solver.snapshot.module()
+    entry.prepare()
+    try:
+        outcome = entry.run(instance.problem(), parameters, trial.seed, time_limit=trial.seconds)
+    except RuntimeError as error:  # a peer may find nothing in its time
+        print(f"{trial.label} on {instance.name}: {error}", file=sys.stderr)
+        return row | {"cost": float("inf"), "vehicles": 0, "iterations": 0, "cpu_seconds": trial.seconds}
+    ends = [restart["checkpoints"][-1] for restart in outcome["restarts"]]
+    routes = routes_from_plain(min(ends, key=lambda end: end["cost"])["routes"])
+    evaluation = evaluate(instance, best_departures(instance, routes) if outcome.get("best_departures") else routes)
+    return row | {
+        "cost": round(evaluation.cost, 3) if evaluation.feasible else float("inf"),
+        "vehicles": evaluation.vehicles,
+        "iterations": sum(end["iterations"] for end in ends),
+        "cpu_seconds": round(outcome["setup_seconds"] + sum(end["cpu_seconds"] for end in ends), 3),
+    }

@@ -1,0 +1,180 @@
+"""Our solver against its peers, the best-known values and itself. Prints the tables of docs/benchmarks.md.
+
+    python benchmarks/solvers.py --data FOLDER --baseline baseline.toml [PART ...]
+
+FOLDER holds gehring-homberger/, solomon/, sdvrp/ and vrpspd/, the last two with a best-known.csv. Each part's runs are
+saved in benchmarks/results/, and --saved prints the tables from there.
+"""
+
+import argparse
+import csv
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from statistics import fmean, geometric_mean, stdev
+from typing import Any
+
+from ablation import STEPS
+from side_by_side import Trial, run_all
+
+from vrptune.solver.instance import Instance
+from vrptune.solver.readers import read_instance
+
+CLASSES = ("C1", "C2", "R1", "R2", "RC1", "RC2")
+RESULTS = Path(__file__).parent / "results"
+Rows = list[dict[str, Any]]
+
+
+def _instances(arguments: argparse.Namespace, pattern: str) -> list[Instance]:
+    if not (paths := sorted(arguments.data.glob(pattern))):
+        raise SystemExit(f"{arguments.data} has no {pattern}")
+    return [read_instance(path, pickups="paper") for path in paths]
+
+
+def _best_known(arguments: argparse.Namespace, folder: str) -> list[tuple[Instance, float]]:
+    with (arguments.data / folder / "best-known.csv").open() as table:
+        rows = list(csv.DictReader(table))
+    return [(read_instance(arguments.data / folder / row["file"], fixed_cost=0), float(row["best_known"])) for row in rows]
+
+
+def short_trials(arguments: argparse.Namespace) -> list[Trial]:
+    solvers = {"default": "default", "baseline": arguments.baseline}
+    large, unseen = (_instances(arguments, f"gehring-homberger/*_{number}.txt") for number in (1, 2))
+    return [
+        Trial(label, solver, instance, seed, instance.n / 100)
+        for instances, seeds in ((large, (1,)), (unseen, (1, 2)))
+        for instance in instances
+        for seed in seeds
+        for label, solver in solvers.items()
+    ]
+
+
+def short_tables(rows: Rows, _: argparse.Namespace) -> None:
+    for number, title in (("1", "paper-large"), ("2", "the _2 instances")):
+        chosen = [row for row in rows if row["instance"].endswith(number)]
+        _ratio_table(f"Cost at n/100 s on {title}", chosen, [("default", "baseline")])
+
+
+def long_trials(arguments: argparse.Namespace) -> list[Trial]:
+    trials = []
+    for instance in _instances(arguments, "gehring-homberger/*_1.txt"):
+        solvers = {"default": "default", "baseline": arguments.baseline, "pyvrp": "pyvrp"}
+        solvers |= {"ortools": "ortools"} if instance.n <= 400 else {}
+        trials += [Trial(label, solver, instance, 1, instance.n / 20) for label, solver in solvers.items()]
+        trials.append(Trial("paper", "paper", instance, 1, instance.n / 100))
+    return trials
+
+
+def long_tables(rows: Rows, _: argparse.Namespace) -> None:
+    _ratio_table("Cost at n/20 s on paper-large", rows, [("default", peer) for peer in ("baseline", "pyvrp", "ortools")])
+    for row in rows:
+        row["rate"] = row["iterations"] / row["cpu_seconds"]
+    _ratio_table("Iterations a second", rows, [("paper", "pyvrp"), ("default", "baseline")], "rate")
+    for label in ("paper", "pyvrp", "default", "baseline"):
+        print(f"{label}: {geometric_mean(row['rate'] for row in rows if row['label'] == label):.0f} iterations a second")
+
+
+def special_trials(arguments: argparse.Namespace) -> list[Trial]:
+    split = [Trial("sdvrp", "default", each, 1, each.n / 10) for each, _ in _best_known(arguments, "sdvrp")]
+    return split + [Trial("vrpspd", "default,split=false", each, 1, 2) for each, _ in _best_known(arguments, "vrpspd")]
+
+
+def special_tables(rows: Rows, arguments: argparse.Namespace) -> None:
+    for folder in ("sdvrp", "vrpspd"):
+        known = {instance.name: cost for instance, cost in _best_known(arguments, folder)}
+        gaps = [100 * (row["cost"] / known[row["instance"]] - 1) for row in rows if row["label"] == folder]
+        print(f"{folder}: {len(gaps)} instances, mean gap {fmean(gaps):.3f}%, from {min(gaps):.3f}% to {max(gaps):.3f}%")
+
+
+def lists_trials(arguments: argparse.Namespace) -> list[Trial]:
+    budget = "paper,i_max=1,i_ils=200"
+    solvers = {"lists": "", "wide lists": ",move_neighbours=24,reach=6,quick_return=false", "full": ",move_neighbours=0"}
+    return [
+        Trial(label, budget + settings, instance, 1, None)
+        for instance in _instances(arguments, "solomon/*0[1357].txt")
+        for label, settings in solvers.items()
+    ]
+
+
+def lists_tables(rows: Rows, _: argparse.Namespace) -> None:
+    pairs = [("lists", "full"), ("wide lists", "full")]
+    _ratio_table("Cost of paper after 200 iterations", rows, pairs)
+    _ratio_table("Its CPU time", rows, pairs, "cpu_seconds")
+
+
+def ablation_trials(arguments: argparse.Namespace) -> list[Trial]:
+    return [
+        Trial(label, solver, instance, seed, instance.n / 200)
+        for instance in _instances(arguments, "gehring-homberger/*_[24]_1.txt")
+        for seed in (1, 2)
+        for label, solver in STEPS.items()
+    ]
+
+
+def ablation_tables(rows: Rows, _: argparse.Namespace) -> None:
+    _ratio_table("Cost at n/200 s", rows, [(label, "default") for label in STEPS if label != "default"])
+
+
+PARTS = {
+    "short": (short_trials, short_tables),
+    "long": (long_trials, long_tables),
+    "special": (special_trials, special_tables),
+    "lists": (lists_trials, lists_tables),
+    "ablation": (ablation_trials, ablation_tables),
+}
+
+
+def _ratio_table(title: str, rows: Rows, pairs: Iterable[tuple[str, str]], measure: str = "cost") -> None:
+    """Geometric means of one label's measure over another's, paired by instance and seed."""
+    print(f"\n{title}\n\n| | {' | '.join(CLASSES)} | all | standard error | highest | pairs below 1 |")
+    print("| --- " * (len(CLASSES) + 5) + "|")
+    for label, reference in pairs:
+        against = {(row["instance"], row["seed"]): row[measure] for row in rows if row["label"] == reference}
+        by_class = defaultdict(list)
+        for row in rows:
+            if row["label"] == label and (row["instance"], row["seed"]) in against:
+                by_class[row["class"]].append(row[measure] / against[row["instance"], row["seed"]])
+        ratios = [ratio for group in by_class.values() for ratio in group]
+        logs = [math.log(ratio) for ratio in ratios if ratio > 0]
+        cells = [_mean(by_class[name]) for name in CLASSES] + [_mean(ratios), f"{stdev(logs) / len(logs) ** 0.5:.3f}"]
+        cells += [f"{max(ratios):.3f}", f"{sum(ratio < 1 for ratio in ratios)} of {len(ratios)}"]
+        print(f"| {label} / {reference} | {' | '.join(cells)} |")
+
+
+def _mean(ratios: Sequence[float]) -> str:
+    """A pair whose reference found no solution counts as below 1, and has no ratio."""
+    solved = [ratio for ratio in ratios if ratio > 0]
+    return f"{geometric_mean(solved):.3f}" if solved else "none"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--baseline", help="the declaration of an outside program (docs/comparing.md)")
+    parser.add_argument("--cores", type=int, default=min(2, os.cpu_count() or 1))
+    parser.add_argument("--saved", action="store_true", help="run nothing")
+    arguments = parser.parse_args()
+    parts = arguments.parts or list(PARTS)
+    if set(parts) - set(PARTS):
+        parser.error(f"the parts are {', '.join(PARTS)}")
+    if {"short", "long"} & set(parts) and not (arguments.baseline or arguments.saved):
+        parser.error("the parts short and long need --baseline")
+    for part in parts:
+        trials, tables = PARTS[part]
+        path = RESULTS / f"{part}.csv"
+        if not arguments.saved:
+            rows = run_all(trials(arguments), arguments.cores)
+            RESULTS.mkdir(exist_ok=True)
+            with path.open("w", newline="") as file:
+                writer = csv.DictWriter(file, list(rows[0]), quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+                writer.writeheader()
+                writer.writerows(rows)
+        with path.open(newline="") as file:
+            tables(list(csv.DictReader(file, quoting=csv.QUOTE_NONNUMERIC)), arguments)
+
+
+if __name__ == "__main__":
+    main()

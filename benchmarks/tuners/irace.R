@@ -1,0 +1,25 @@
+# irace with its defaults on the values that irace_peer.py leaves in a folder: Rscript irace.R FOLDER RUNS SEED
+suppressMessages(library(irace))
+arguments <- commandArgs(trailingOnly = TRUE)
+setwd(arguments[1])
+parameters <- readParameters("parameters.txt")
+values <- as.matrix(read.csv("values.csv", header = FALSE, row.names = 1))
+asked <- file("asked.txt", "w")
+name_of <- function(configuration) paste(unlist(configuration[parameters$names]), collapse = "-")
+
+scenario <- list(
+  targetRunner = function(experiment, scenario) {
+    name <- name_of(experiment$configuration)
+    writeLines(paste(name, experiment$instance), asked)
+    list(cost = values[name, as.integer(experiment$instance) + 1])
+  },
+  instances = seq_len(ncol(values)) - 1,
+  deterministic = TRUE, # each of its instances is one of the table's (instance, seed) pairs
+  configurationsFile = "start.txt",
+  maxExperiments = as.integer(arguments[2]),
+  seed = as.integer(arguments[3]),
+  logFile = ""
+)
+elites <- irace(scenario, parameters)
+close(asked)
+writeLines(name_of(elites[1, ]), "answer.txt")

@@ -1,0 +1,34 @@
+"""irace, through Rscript. It plans by its budget of runs, so each budget is a tuning of its own."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from table import FOLDER, Curve, Repetition
+
+
+def tune(repetition: Repetition, runs: float) -> Curve:
+    table = repetition.table
+
+    def setting(name: str) -> dict[str, Any]:
+        places = map(int, name.split("-"))
+        return {key: values[place] for (key, values), place in zip(table.space.items(), places, strict=True)}
+
+    rows = []
+    for index in np.ndindex(table.cost.shape[:-2]):
+        values = (repr(float(repetition.values[(*index, *pair)])) for pair in repetition.pairs)
+        rows.append(",".join(["-".join(map(str, index)), *values]))
+    ordinal = [f'{key} "" o ({", ".join(map(str, range(len(values))))})' for key, values in table.space.items()]
+    start = [" ".join(table.space), " ".join(map(str, table.index(table.about["start"])))]
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        for name, lines in (("values.csv", rows), ("parameters.txt", ordinal), ("start.txt", start)):
+            (folder / name).write_text("\n".join(lines) + "\n")
+        command = ["Rscript", str(FOLDER / "irace.R"), scratch, str(int(runs)), str(repetition.number + 1)]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        for line in (folder / "asked.txt").read_text().splitlines():
+            name, pair = line.split()
+            repetition.value(setting(name), int(pair))
+        return [(repetition.spent, repetition.score(setting((folder / "answer.txt").read_text().strip())))]

@@ -1,0 +1,115 @@
+"""Record a table of real solver runs, on one core: python benchmarks/tuners/record.py {paper,default}"""
+
+import argparse
+import itertools
+import time
+from typing import Any
+
+import numpy as np
+from table import Table
+
+from vrptune.cluster.machine import this_machine
+from vrptune.solver.evaluation import evaluate
+from vrptune.solver.instance import Instance
+from vrptune.solver.sets import load_instances
+from vrptune.solver.settings import resolve
+from vrptune.solver.snapshot import working_tree
+from vrptune.solver.solution import routes_from_plain
+
+INSTANCES = "paper-large:200,400,600"
+SEEDS = 2
+TABLES: dict[str, dict[str, Any]] = {
+    "paper": {
+        "space": {
+            "n_p": ["1..2", "3..4", "5..7", "8..11", "12..15", "16..20"],
+            "i_max": [1, 2, 3, 4],
+            "i_ils": [20, 30, 50, 70, 100, 150, 200, 300, 500, 700, 1000],
+        },
+        "start": {"n_p": "12..15", "i_max": 2, "i_ils": 100},
+        "cap": 0.15,
+        "seconds_per_customer": None,
+    },
+    "default": {
+        "space": {
+            "n_p": ["2..6", "5..15", "10..25", "20..40"],
+            "string_length": [3, 10, 30],
+            "start_temperature": [0.1, 0.5, 3, 15],
+            "end_temperature": [0.003, 0.03, 0.1],
+            "skip_rate": [0.01, 0.2],
+        },
+        "start": {
+            "n_p": "5..15",
+            "string_length": 10,
+            "start_temperature": 3,
+            "end_temperature": 0.03,
+            "skip_rate": 0.01,
+        },
+        "cap": None,
+        "seconds_per_customer": 0.0002,
+    },
+}
+
+
+def exact_cost(instance: Instance, routes: Any) -> float:
+    evaluation = evaluate(instance, routes_from_plain(routes))
+    assert evaluation.feasible, evaluation.violations
+    return evaluation.metrics()["cost"]
+
+
+def paper_cells(instance: Instance, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """One run for each N_p, with the largest budget: the smaller budgets are read from it."""
+    space, snapshot = TABLES["paper"]["space"], working_tree()
+    shape = tuple(map(len, space.values()))
+    cost, seconds = np.full(shape, np.inf), np.zeros(shape)
+    for row, n_p in enumerate(space["n_p"]):
+        settings = {"n_p": n_p, "i_max": space["i_max"][-1], "i_ils": space["i_ils"][-1]}
+        parameters = resolve(snapshot, instance, "paper", settings)
+        result = snapshot.module().run(instance.problem(), parameters, seed, ladder=space["i_ils"])
+        seconds[row] = result["setup_seconds"]
+        for restart in result["restarts"]:
+            cells = (row, np.array(space["i_max"]) > restart["restart"])
+            for column, checkpoint in enumerate(restart["checkpoints"]):
+                seconds[(*cells, column)] += checkpoint["cpu_seconds"]
+                if checkpoint["routes"] is not None:  # else an earlier restart was as good
+                    cost[(*cells, column)] = exact_cost(instance, checkpoint["routes"])
+    return cost, seconds
+
+
+def default_cells(instance: Instance, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each setting for the same CPU time, in random order, so that the machine's moods favour none."""
+    about, snapshot, problem = TABLES["default"], working_tree(), instance.problem()
+    space, limit = about["space"], about["seconds_per_customer"] * instance.n
+    settings = [dict(zip(space, values, strict=True)) for values in itertools.product(*space.values())]
+    cells = np.zeros((2, len(settings)))
+    for index in np.random.default_rng([instance.n, seed]).permutation(len(settings)):
+        parameters = resolve(snapshot, instance, "default", settings[index], time_limit=limit)
+        result = snapshot.module().run(problem, parameters, seed, time_limit=limit)
+        end = result["restarts"][0]["checkpoints"][-1]
+        cells[:, index] = exact_cost(instance, end["routes"]), result["setup_seconds"] + end["cpu_seconds"]
+    cost, seconds = cells.reshape(2, *map(len, space.values()))
+    return cost, seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=TABLES)
+    name = parser.parse_args().table
+    instances, about = load_instances([INSTANCES]), TABLES[name]
+    working_tree().module().prepare(print)
+    shape = (*map(len, about["space"].values()), len(instances), SEEDS)
+    cost, seconds, began = np.zeros(shape), np.zeros(shape), time.process_time()
+    for index, instance in enumerate(instances):
+        for seed in range(SEEDS):
+            cells = paper_cells if name == "paper" else default_cells
+            cost[..., index, seed], seconds[..., index, seed] = cells(instance, seed)
+        print(f"{instance.name}: {time.process_time() - began:.0f} CPU seconds so far", flush=True)
+    provenance = {
+        "instances": [(instance.name, instance.instance_class, instance.n) for instance in instances],
+        "solver_version": working_tree().version,
+        "cpu_model": this_machine()["cpu_model"],
+    }
+    Table(about | provenance, cost, seconds).save(name)
+
+
+if __name__ == "__main__":
+    main()

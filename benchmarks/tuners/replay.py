@@ -1,0 +1,65 @@
+"""Let tuners draw from a recorded table, and keep their curves: python benchmarks/tuners/replay.py TABLE TUNER...
+
+irace comes first, since its CPU time sets the others' budgets. Each tuner needs only its own library.
+"""
+
+import argparse
+import importlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from table import FOLDER, Repetition, Table
+
+REPETITIONS = 20
+IRACE_RUNS = (200, 333, 1000)
+# The module and function, and the budgets as shares of irace's CPU time. Tuners that plan by their budget tune once
+# for each; the others give their whole curve in one go.
+TUNERS = {
+    "irace": ("irace_peer", "tune", ()),
+    "vrptune": ("ours", "tune", (1 / 12, 1 / 6, 1 / 3, 1)),
+    "smac": ("smac_peer", "tune", (1 / 3,)),
+    "tpe": ("simple_peers", "tpe", (1,)),
+    "random": ("simple_peers", "random_search", (1,)),
+}
+
+
+def curves_file(table: str, tuner: str) -> Path:
+    return FOLDER / "curves" / f"{table}-{tuner}.json"
+
+
+def read_curves(table: str, tuner: str) -> dict[str, Any]:
+    """The key "curves" has, for each budget and repetition, a list of [CPU seconds, score]."""
+    return json.loads(curves_file(table, tuner).read_text())
+
+
+def irace_seconds(table: str) -> float:
+    return float(np.mean([curve[-1][0] for curve in read_curves(table, "irace")["curves"][-1]]))
+
+
+def replay(name: str, tuner: str) -> None:
+    module, function, shares = TUNERS[tuner]
+    table, tune = Table.load(name), getattr(importlib.import_module(module), function)
+    budgets = [share * irace_seconds(name) for share in shares] or IRACE_RUNS
+    curves = []
+    for budget in budgets:
+        curves.append([np.round(tune(Repetition(table, number), budget), 4).tolist() for number in range(REPETITIONS)])
+        seconds, score = np.mean([curve[-1] for curve in curves[-1]], axis=0)
+        print(f"{name}, {tuner}, budget {budget:.0f}: {score:.3f}% after {seconds:.1f} CPU seconds", flush=True)
+    curves_file(name, tuner).parent.mkdir(exist_ok=True)
+    curves_file(name, tuner).write_text(
+        json.dumps({"budgets": budgets, "curves": curves}, separators=(",", ":")) + "\n"
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=("paper", "default"))
+    parser.add_argument("tuners", choices=TUNERS, nargs="+")
+    arguments = parser.parse_args()
+    for chosen in arguments.tuners:
+        replay(arguments.table, chosen)

@@ -1,0 +1,97 @@
+"""A table of recorded runs, and one repetition of tuning on it. It needs only NumPy, so that any peer can use it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FOLDER = Path(__file__).parent
+OVER_CAP = 0.5  # what an answer's log cost is charged for each unit of log time above the cap
+
+Setting = Mapping[str, Any]
+Curve = list[tuple[float, float]]  # CPU seconds spent, and the score of the tuner's answer by then
+
+
+@dataclass(frozen=True)
+class Table:
+    """`cost` and `seconds` have an axis for each parameter, then one for the instances and one for the seeds.
+
+    `about` has "space" (each parameter's values), "start", "cap" and "instances" (name, class, n).
+    """
+
+    about: dict[str, Any]
+    cost: NDArray
+    seconds: NDArray
+
+    @classmethod
+    def load(cls, name: str) -> "Table":
+        with np.load(FOLDER / "tables" / f"{name}.npz") as stored:
+            return cls(json.loads(str(stored["about"])), stored["cost"].astype(float), stored["seconds"].astype(float))
+
+    def save(self, name: str) -> None:
+        (FOLDER / "tables").mkdir(exist_ok=True)
+        arrays: dict[str, Any] = {"cost": self.cost.astype(np.float32), "seconds": self.seconds.astype(np.float16)}
+        np.savez_compressed(FOLDER / "tables" / f"{name}.npz", about=json.dumps(self.about), **arrays)
+
+    @property
+    def space(self) -> dict[str, list[Any]]:
+        return self.about["space"]
+
+    def index(self, setting: Setting) -> tuple[int, ...]:
+        return tuple(values.index(setting[name]) for name, values in self.space.items())
+
+
+class Repetition:
+    """One tuner's turn. The number draws the held-out instances: one of each class, with all sizes equally often."""
+
+    def __init__(self, table: Table, number: int) -> None:
+        self.table, self.number, self.spent = table, number, 0.0
+        self._paid: set[tuple[int, ...]] = set()
+        instances = table.about["instances"]
+        classes, sizes = (sorted({instance[column] for instance in instances}) for column in (1, 2))
+        held = dict(
+            zip(classes, np.random.default_rng(number).permutation(np.resize(sizes, len(classes))), strict=True)
+        )
+        self.held_out = [index for index, (_, group, n) in enumerate(instances) if held[group] == n]
+        self.training = [index for index in range(len(instances)) if index not in self.held_out]
+        self.pairs = [(instance, seed) for seed in range(table.cost.shape[-1]) for instance in self.training]
+
+    def run(self, setting: Setting, instance: int, seed: int) -> tuple[float, float, float]:
+        """The run's cost and CPU time, and the charge for it. No tuner pays for the same run twice."""
+        assert instance in self.training
+        cell = (*self.table.index(setting), instance, seed)
+        seconds = float(self.table.seconds[cell])
+        charge = 0.0 if cell in self._paid else seconds
+        self._paid.add(cell)
+        self.spent += charge
+        return float(self.table.cost[cell]), seconds, charge
+
+    def value(self, setting: Setting, pair: int) -> float:
+        """A run as the one number that peers minimise."""
+        self.run(setting, *self.pairs[pair])
+        return float(self.values[(*self.table.index(setting), *self.pairs[pair])])
+
+    @cached_property
+    def values(self) -> NDArray:
+        """Log costs with each instance's level taken out and the true penalty put in: peers need learn neither."""
+        logs = np.log(self.table.cost)
+        levels = logs[self.table.index(self.table.about["start"])].mean(axis=-1, keepdims=True)
+        return logs - levels + self._penalty[..., None, None]
+
+    def score(self, setting: Setting) -> float:
+        """The setting's cost on the held-out instances, in per cent above that of the best setting there."""
+        return float(100 * np.expm1(self._scores[self.table.index(setting)] - self._scores.min()))
+
+    @cached_property
+    def _scores(self) -> NDArray:
+        return np.log(self.table.cost[..., self.held_out, :]).mean(axis=(-2, -1)) + self._penalty
+
+    @cached_property
+    def _penalty(self) -> NDArray:
+        seconds = self.table.seconds[..., self.training, :].mean(axis=(-2, -1))
+        return OVER_CAP * np.log(np.maximum(seconds / (self.table.about["cap"] or np.inf), 1))

@@ -1,0 +1,63 @@
+"""The commands solve, check and instances, as users run them."""
+
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import instance_samples as samples
+import pytest
+
+QUICK = ("--set", "i_max=1", "--set", "i_ils=100")
+
+
+def test_every_form_of_a_plan_checks_at_the_same_cost(cli, tmp_path):
+    """Names stay text, and JSON, CSV and VRPLIB's format all keep amounts and departures."""
+    (tmp_path / "day.csv").write_text(samples.DISPATCH.replace("Kiosk", "=[red]Kiosk"), encoding="utf-8")
+    outputs = [f"--output=plan.{form}" for form in ("json", "csv", "sol", "png")]
+    solved = json.loads(cli("solve", "day.csv", *QUICK, "--set", "split=false", *outputs, "--json", cwd=tmp_path).stdout)
+    for form in ("csv", "sol"):
+        checked = json.loads(cli("check", "day.csv", f"plan.{form}", "--json", cwd=tmp_path).stdout)
+        assert (checked["cost"], checked["routes"]) == (pytest.approx(solved["cost"]), solved["routes"])
+    shown = cli("check", "day.csv", "plan.json", "--simulate", cwd=tmp_path).stdout
+    assert all(text in shown for text in ("=[red]Kiosk", "08:30..10:00", f"{solved['cost']:,.2f}", "simulated days"))
+    assert "'=[red]Kiosk" in (tmp_path / "plan.csv").read_text(encoding="utf-8-sig")
+    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_exit_statuses(cli, tmp_path):
+    """1 for an infeasible solution, with its violations; 2 and one line for bad input."""
+    (tmp_path / "tiny.txt").write_text(samples.WANG_CHEN)
+    (tmp_path / "part.json").write_text(samples.SOLUTIONS[0])
+    infeasible = cli("check", "tiny.txt", "part.json", "--json", cwd=tmp_path)
+    assert (infeasible.returncode, json.loads(infeasible.stdout)["violations"][0]) == (1, "customer 2 is not visited")
+    for flags in (["--capacity", "nan"], ["--set", "n_p=("], ["-o", "missing/plan.csv"]):
+        refused = cli("solve", "tiny.txt", *flags, cwd=tmp_path)
+        assert (refused.returncode, refused.stdout, refused.stderr.count("\n")) == (2, "", 1)
+
+
+def test_written_instances_are_the_same(cli, tmp_path):
+    """`instances write` applies the flags, and `show` finds the same content in the file."""
+    spec = ("synthetic-small:RC1:25", "--late-cost", "2")
+    assert cli("instances", "write", *spec, "-o", tmp_path).returncode == 0
+    written, named = (json.loads(cli("instances", "show", *each, "--json").stdout) for each in (tmp_path.iterdir(), spec))
+    assert (written["key"], written["class"], written["layout"]) == (named["key"], "RC1", "JSON")
+
+
+def test_ctrl_c_prints_the_best_so_far():
+    """A terminal gets a progress bar; an interrupt gives a whole solution and the status 130."""
+    terminal, childs_end = pty.openpty()
+    command = [sys.executable, "-m", "vrptune", "solve", "synthetic-small:R1:50", "--time-limit", "100", "--json"]
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=childs_end, env=environment) as process:
+        os.close(childs_end)
+        seen = b""
+        while b"best cost" not in seen:
+            seen += os.read(terminal, 4096)
+        process.send_signal(signal.SIGINT)
+        solution = json.loads(process.communicate(timeout=60)[0])
+    os.close(terminal)
+    assert (process.returncode, solution["interrupted"]) == (130, True)
+    assert len({visit["customer"] for route in solution["routes"] for visit in route["visits"]}) == 50

@@ -1,0 +1,78 @@
+"""Races against a made-up solver: a function from a setting to its true log cost and CPU seconds."""
+
+import json
+import math
+import random
+import zlib
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from vrptune.tuning.pairs import Pairs
+from vrptune.tuning.race import Race
+from vrptune.tuning.space import Space
+from vrptune.tuning.space_table import dimensions_of
+from vrptune.tuning.trials import Objective, Outcome
+
+KINDS = {
+    "x": "real",
+    "y": "real",
+    "name": "text",
+    "split": "boolean",
+    "n_p": "range",
+    "i_max": "integer",
+    "i_ils": "integer",
+}
+BASE = {"x": 0.9, "y": 0.9, "name": "0", "split": True, "n_p": "12..15", "i_max": 2, "i_ils": "min(k_min*n, 20000)"}
+CLASSES = ("C1", "C2", "R1", "R2", "RC1", "RC2")
+
+
+class Case(NamedTuple):
+    instance_class: str
+    n: int
+
+
+CASES = [Case(group, n) for group in CLASSES for n in (200, 400)]
+
+
+def space_of(table, **options):
+    dimensions = dimensions_of(table, {name: {"kind": kind} for name, kind in KINDS.items()})
+    return Space(dimensions, BASE, [{"n": n, "k_min": n // 10} for n in (200, 400, 1000)], **options)
+
+
+class Simulation:
+    """Results come back in random order, and `truth` may return a text, which is a failure."""
+
+    def __init__(self, table, truth, objective="cost", cap=None, noise=0.01, seed=0, seeds=2):
+        self.space, self.truth, self.noise, self.seed = space_of(table), truth, noise, seed
+        self.objective, self.pairs = Objective(objective, cap), Pairs(CASES, seeds, mix_sizes=False)
+        self.events, self.made = [], []
+
+    def run(self, budget, stop_after=math.inf, flight_size=4):
+        """Goes on from the events so far, as a repeated command does."""
+        past = json.loads(json.dumps(self.events))
+        race = Race(self.space, self.pairs, self.objective, budget, self.seed, past, self.events.append)
+        order, flight = random.Random(len(past)), []
+        with threadpool_limits(1):
+            for request in race.ledger.requests:
+                self._tell(race, request)
+            while len(self.made) < stop_after:
+                while len(flight) < flight_size and (request := race.ask()):
+                    flight.append(request)
+                if not flight:
+                    break
+                self._tell(race, flight.pop(order.randrange(len(flight))))
+        return race
+
+    def _tell(self, race, request):
+        setting, case = race.ledger.trials[request.trial].candidate.setting, race.pairs.case(request.pair)
+        key = json.dumps([setting, request.pair, self.seed], sort_keys=True)
+        is_new = key not in self.made
+        self.made += [key] * is_new
+        found = self.truth(setting, case)
+        if isinstance(found, str):
+            return race.tell(request, found, 0.0)
+        level = case.n * 10 ** CLASSES.index(case.instance_class)  # far larger than any setting's effect
+        cost = level * math.exp(found[0] + random.Random(zlib.crc32(key.encode())).gauss(0, self.noise))
+        seconds = found[1] * case.n / 300
+        race.tell(request, Outcome(cost, seconds), seconds * is_new)
