@@ -70,7 +70,9 @@ def run_limits() -> bool:
                 preexec_fn=partial(resource.setrlimit, resource.RLIMIT_AS, (2**30, 2**30)),
             )
             _, _, user, system, wall = (after - start for after, start in zip(os.times(), before, strict=True))
-            print(f"status {process.returncode}, {user + system:.2f} s CPU, {wall:.2f} s: {process.stderr[:100].strip()}")
+            print(
+                f"status {process.returncode}, {user + system:.2f} s CPU, {wall:.2f} s: {process.stderr[:100].strip()}"
+            )
             refused &= process.returncode == 2
             path.unlink()
     return refused

@@ -36,7 +36,9 @@ def _instances(arguments: argparse.Namespace, pattern: str) -> list[Instance]:
 def _best_known(arguments: argparse.Namespace, folder: str) -> list[tuple[Instance, float]]:
     with (arguments.data / folder / "best-known.csv").open() as table:
         rows = list(csv.DictReader(table))
-    return [(read_instance(arguments.data / folder / row["file"], fixed_cost=0), float(row["best_known"])) for row in rows]
+    return [
+        (read_instance(arguments.data / folder / row["file"], fixed_cost=0), float(row["best_known"])) for row in rows
+    ]
 
 
 def short_trials(arguments: argparse.Namespace) -> list[Trial]:
@@ -68,12 +70,16 @@ def long_trials(arguments: argparse.Namespace) -> list[Trial]:
 
 
 def long_tables(rows: Rows, _: argparse.Namespace) -> None:
-    _ratio_table("Cost at n/20 s on paper-large", rows, [("default", peer) for peer in ("baseline", "pyvrp", "ortools")])
+    _ratio_table(
+        "Cost at n/20 s on paper-large", rows, [("default", peer) for peer in ("baseline", "pyvrp", "ortools")]
+    )
     for row in rows:
         row["rate"] = row["iterations"] / row["cpu_seconds"]
     _ratio_table("Iterations a second", rows, [("paper", "pyvrp"), ("default", "baseline")], "rate")
     for label in ("paper", "pyvrp", "default", "baseline"):
-        print(f"{label}: {geometric_mean(row['rate'] for row in rows if row['label'] == label):.0f} iterations a second")
+        print(
+            f"{label}: {geometric_mean(row['rate'] for row in rows if row['label'] == label):.0f} iterations a second"
+        )
 
 
 def special_trials(arguments: argparse.Namespace) -> list[Trial]:
@@ -85,12 +91,18 @@ def special_tables(rows: Rows, arguments: argparse.Namespace) -> None:
     for folder in ("sdvrp", "vrpspd"):
         known = {instance.name: cost for instance, cost in _best_known(arguments, folder)}
         gaps = [100 * (row["cost"] / known[row["instance"]] - 1) for row in rows if row["label"] == folder]
-        print(f"{folder}: {len(gaps)} instances, mean gap {fmean(gaps):.3f}%, from {min(gaps):.3f}% to {max(gaps):.3f}%")
+        print(
+            f"{folder}: {len(gaps)} instances, mean gap {fmean(gaps):.3f}%, from {min(gaps):.3f}% to {max(gaps):.3f}%"
+        )
 
 
 def lists_trials(arguments: argparse.Namespace) -> list[Trial]:
     budget = "paper,i_max=1,i_ils=200"
-    solvers = {"lists": "", "wide lists": ",move_neighbours=24,reach=6,quick_return=false", "full": ",move_neighbours=0"}
+    solvers = {
+        "lists": "",
+        "wide lists": ",move_neighbours=24,reach=6,quick_return=false",
+        "full": ",move_neighbours=0",
+    }
     return [
         Trial(label, budget + settings, instance, 1, None)
         for instance in _instances(arguments, "solomon/*0[1357].txt")

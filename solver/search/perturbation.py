@@ -5,7 +5,7 @@ from .compiler import inlined, kernel
 from .construction import add_unserved
 from .k_split import insert_customer, remove_customer
 from .rules import allowed_amounts, may_add_visit
-from .state import NONE, Search
+from .state import NONE, Search, Unserved
 from .strings import remove_strings
 from .timing import distance
 
@@ -27,19 +27,27 @@ def perturb(search: Search, hopeless: float) -> bool:
     while placed < state.unserved and state.cost < hopeless:
         waiting = search.unserved[placed]
         if placed == divided and may_add_visit(search):
-            delivery, pickup = between(search, 0, waiting.delivery), between(search, 0, waiting.pickup)
-            rest = waiting.delivery - delivery, waiting.pickup - pickup
-            if allowed_amounts(search, waiting.customer, delivery, pickup) and allowed_amounts(
-                search, waiting.customer, rest[0], rest[1]
-            ):
-                if rest[0] + rest[1] > 0 and delivery + pickup > 0:
-                    insert_customer(search, waiting.customer, delivery, pickup)
-                    waiting.delivery, waiting.pickup = rest
+            _insert_random_part(search, waiting)
         insert_customer(search, waiting.customer, waiting.delivery, waiting.pickup)
         placed += 1
     complete = placed == state.unserved
     state.unserved, state.barred, state.may_split, state.skip_rate = 0, 0, True, 0.0
     return complete
+
+
+@inlined
+def _insert_random_part(search: Search, waiting: Unserved) -> None:
+    """Finds the splits that no lack of room suggests: those that share a long service, or pass time."""
+    customer = waiting.customer
+    delivery, pickup = between(search, 0, waiting.delivery), between(search, 0, waiting.pickup)
+    delivery_left, pickup_left = waiting.delivery - delivery, waiting.pickup - pickup
+    if (
+        0 < delivery + pickup < waiting.delivery + waiting.pickup
+        and allowed_amounts(search, customer, delivery, pickup)
+        and allowed_amounts(search, customer, delivery_left, pickup_left)
+    ):
+        insert_customer(search, customer, delivery, pickup)
+        waiting.delivery, waiting.pickup = delivery_left, pickup_left
 
 
 @inlined

@@ -14,6 +14,7 @@ from .state import BEST, FORMER_NEIGHBOURS, Task
 
 _SLICE_SECONDS = 0.004
 _POLISH_SHARE = 0.015  # of a time limit
+_TOLERANCE, _DEPARTURE_TOLERANCE = 1e-5, 0.01  # in legs
 _clock = time.thread_time
 
 
@@ -52,12 +53,16 @@ class Run:
                 break
         return {"setup_seconds": setup_seconds, "interrupted": self.interrupted, "restarts": restarts}
 
+    def begin(self, restart: int) -> None:
+        """Empty all routes, and seed the restart's own random stream."""
+        reset(self.search, self.seed, restart)
+        self.state["leg_cost"], self.state["tolerance"] = self.leg_cost, _TOLERANCE * self.leg_cost
+        self.state["departure_tolerance"] = _DEPARTURE_TOLERANCE * self.leg_cost
+
     def _restart(self, number: int, ladder: list[int]) -> list[dict[str, Any]]:
         """Construct, descend, iterate, adjust the departures."""
         parameters, began = self.parameters, _clock()
-        reset(self.search, self.seed, number)
-        self.state["leg_cost"], self.state["departure_tolerance"] = self.leg_cost, parameters["dep_tol"] * self.leg_cost
-        self.state["tolerance"] = 1e-5 * self.leg_cost
+        self.begin(number)
         end = self.end
         if parameters["start_temperature"] > 0 and parameters["i_max"] < UNLIMITED:  # each cools in its share of time
             end = began + (end - began) / max(parameters["i_max"] - self.restarts_done, 1)
@@ -126,13 +131,9 @@ class Run:
     def _may_go_on(self) -> bool:
         now = _clock()
         if self.progress and not self.interrupted:
-            best = self.search.checkpoints[BEST]
-            cost = min(
-                self.least_costs.get(self.parameters["i_ils"], math.inf), best["cost"] if best["active"] else math.inf
-            )
-            done = (self.restarts_done + min(self.state["iteration"] / self.parameters["i_ils"], 1)) / self.parameters[
-                "i_max"
-            ]
+            best, i_ils = self.search.checkpoints[BEST], self.parameters["i_ils"]
+            cost = min(self.least_costs.get(i_ils, math.inf), best["cost"] if best["active"] else math.inf)
+            done = (self.restarts_done + min(self.state["iteration"] / i_ils, 1)) / self.parameters["i_max"]
             fraction = max(done, (now - self.began) / (self.end - self.began))
             self.interrupted = bool(self.progress(min(float(fraction), 1.0), float(cost)))
         return not self.interrupted and now < self.deadline

@@ -1,4 +1,4 @@
-"""Removal of adjacent strings of visits (Christiaens and Vanden Berghe 2020), whole routes, and tail exchange."""
+"""Removal of adjacent strings of visits (Christiaens and Vanden Berghe 2020), and tail exchange."""
 
 from .attention import attend_to_gap
 from .chance import between, happens, uniform
@@ -13,6 +13,7 @@ from .state import EMPTY_BLOCK, FORMER_NEIGHBOURS, NONE, Search
 
 _GAPPED_RATE = 0.5  # of strings that leave some visits in their middle
 _GAP_END_RATE = 0.1
+_TAIL_LIMIT = 25  # legs that an exchange of tails may cost, beyond one vehicle
 
 
 @kernel
@@ -20,7 +21,6 @@ def remove_strings(search: Search, count: int) -> None:
     """Remove about this many customers: one string from each of the routes nearest to a random customer."""
     state, scan = search.state, new_scan(search)
     centre = between(search, 1, search.model.customers)
-    whole_route = happens(search, search.settings.route_removal_rate)
     routes, holes = (NONE, NONE), (0, 0)
     for rank in range(FORMER_NEIGHBOURS - 1, search.neighbours.shape[1]):
         visit = search.first_visit[centre if rank < FORMER_NEIGHBOURS else search.neighbours[centre, rank]]
@@ -31,11 +31,10 @@ def remove_strings(search: Search, count: int) -> None:
         index = search.stops[visit].route
         route = search.routes[index]
         route.scan, visits = scan, route.end - route.start - 1
-        length = visits if whole_route else between(search, 1, min(visits, search.settings.string_length))
+        length = between(search, 1, min(visits, search.settings.string_length))
         hole = _remove_string(search, visit, length)
         if routes[1] == NONE:
             routes, holes = (index + 0, routes[0]), (hole, holes[0])
-        whole_route = False
         if state.unserved >= count:
             break
     if routes[1] != NONE and happens(search, search.settings.tail_rate):
@@ -81,7 +80,7 @@ def _exchange_tails(search: Search, routes: tuple[int, int], holes: tuple[int, i
     one, other = search.routes[routes[0]], search.routes[routes[1]]
     if one.start == EMPTY_BLOCK or other.start == EMPTY_BLOCK:
         return
-    limit = search.model.fixed_cost + search.settings.tail_limit * search.state.leg_cost
+    limit = search.model.fixed_cost + _TAIL_LIMIT * search.state.leg_cost
     search.moves[CHOSEN].change = limit
     offer_tails(search, one.start + holes[0], other.start + holes[1])
     if search.moves[CHOSEN].change < limit:

@@ -17,7 +17,9 @@ def test_every_form_of_a_plan_checks_at_the_same_cost(cli, tmp_path):
     """Names stay text, and JSON, CSV and VRPLIB's format all keep amounts and departures."""
     (tmp_path / "day.csv").write_text(samples.DISPATCH.replace("Kiosk", "=[red]Kiosk"), encoding="utf-8")
     outputs = [f"--output=plan.{form}" for form in ("json", "csv", "sol", "png")]
-    solved = json.loads(cli("solve", "day.csv", *QUICK, "--set", "split=false", *outputs, "--json", cwd=tmp_path).stdout)
+    solved = json.loads(
+        cli("solve", "day.csv", *QUICK, "--set", "split=false", *outputs, "--json", cwd=tmp_path).stdout
+    )
     for form in ("csv", "sol"):
         checked = json.loads(cli("check", "day.csv", f"plan.{form}", "--json", cwd=tmp_path).stdout)
         assert (checked["cost"], checked["routes"]) == (pytest.approx(solved["cost"]), solved["routes"])
@@ -42,7 +44,9 @@ def test_written_instances_are_the_same(cli, tmp_path):
     """`instances write` applies the flags, and `show` finds the same content in the file."""
     spec = ("synthetic-small:RC1:25", "--late-cost", "2")
     assert cli("instances", "write", *spec, "-o", tmp_path).returncode == 0
-    written, named = (json.loads(cli("instances", "show", *each, "--json").stdout) for each in (tmp_path.iterdir(), spec))
+    written, named = (
+        json.loads(cli("instances", "show", *each, "--json").stdout) for each in (tmp_path.iterdir(), spec)
+    )
     assert (written["key"], written["class"], written["layout"]) == (named["key"], "RC1", "JSON")
 
 

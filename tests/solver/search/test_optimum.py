@@ -60,7 +60,9 @@ def enumerated_optimum(instance, split):
     """Cost every route there is, then find the cheapest way to add routes up to all that is wanted."""
     problem, customers = instance.problem(), range(1, instance.n + 1)
     wanted = np.column_stack([problem["delivery"], problem["pickup"]])
-    parts = {c: list(product(range(wanted[c, 0] + 1), range(wanted[c, 1] + 1)))[1 if split else -1 :] for c in customers}
+    parts = {
+        c: list(product(range(wanted[c, 0] + 1), range(wanted[c, 1] + 1)))[1 if split else -1 :] for c in customers
+    }
     cheapest = {}
     for order in (order for length in customers for order in permutations(customers, length)):
         amounts = np.array(list(product(*(parts[c] for c in order))))
