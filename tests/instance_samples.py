@@ -94,7 +94,7 @@ JSON = json.dumps(
         "customers": [
             {"x": 3.5, "y": 4, "delivery": 8, "pickup": 6, "ready": 10, "due": 20, "service_time": 20},
             {"x": 12, "y": 5, "delivery": 18, "pickup": 15, "ready": 30, "due": 45, "service_time": 20},
-            {"x": -6, "y": 8, "delivery": 9, "ready": 60, "due": 70, "delivery_time": 5},
+            {"x": -6, "y": 8, "delivery": 9, "ready": 60, "due": 70, "delivery_time": 5, "pickup_time": 5},
         ],
     },
     indent=1,

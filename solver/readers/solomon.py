@@ -112,6 +112,8 @@ def _read_top(top: list[Line], customers: int, settings: Settings, reading: Read
         return None
     place = numeric[0].place
     fields = [field for line in numeric for field in words(line)]
+    if len(fields) > 3 and len(numeric) > 1 and len(words(numeric[-1])) > 2 and words(numeric[-1])[0] in ("0", "1"):
+        raise InputError(f"{numeric[-1].place}: has too few fields for the depot's row; mend it")
     if len(fields) > 3:
         what = "so many numbers above the nodes describe several depots, several fleets or route limits"
         raise another_problem(place, what, "keep only the number of vehicles and their capacity")

@@ -165,6 +165,8 @@ def _data_rows(table: Table, reading: Reading) -> list[Row]:
         elif row.cells != header:
             rows.append(row)
     if len(rows) < 2:
+        if header_score(table.header, reading) < 2:
+            raise UnknownLayout(f"{table.header.place}: names no known column; add a header such as id,x,y,delivery")
         raise InputError(f"{table.header.place}: no customer follows the header; give a depot and at least one")
     check_size(len(rows) - 1, rows[-1].place)
     return rows

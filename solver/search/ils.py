@@ -91,4 +91,5 @@ def perform(arrays: Search, task: int, steps: int) -> bool:
     elif task == Task.UNDO_ADJUSTMENT:
         restore(search, TRIAL)
         search.checkpoints[TRIAL].active = False
+        save(search, ACCEPTED)  # or the next descent would take every route for changed
     return True

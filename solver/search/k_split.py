@@ -141,6 +141,9 @@ def _weigh_parts(search: Search, new: Call, tight: int, own_cost: float) -> int:
     for k in range(FIRST_PART, tight):
         options[parts].gap = options[k].gap
         _find_part(search, options[parts], new, least)
+        # Room too small for a whole visit is otherwise lost, and using it leaves more where the rest goes.
+        filled = max(options[parts].delivery, options[parts].pickup) / search.model.capacity
+        options[parts].cost -= search.state.fill_bonus * own_cost * filled
         parts += options[parts].gap != NONE
 
     for first in range(FIRST_PART, parts):

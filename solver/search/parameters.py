@@ -69,6 +69,7 @@ PARAMETERS = {
     "tail_rate": Parameter("real", 0, 1, 0, 0.4, "Share of perturbations that also exchange two routes' ends."),
     "skip_rate": Parameter("real", 0, 0.9, 0, 0.01, "Chance that an insertion overlooks a place."),
     "split_rate": Parameter("real", 0, 1, 1, 0.7, "Share of perturbations that weigh splitting where room is short."),
+    "fill_bonus": Parameter("real", 0, 10, 0, 0.25, "Most reward for filling a route by a split, in vehicles a load."),
     "divide_rate": Parameter("real", 0, 1, 0, 0.01, "Share of perturbations that divide a customer at random."),
     "patience": Parameter("real", -100, 1e6, 8, 8, "Reinsertion gives up this many legs above what it could accept."),
     "descent_rate": Parameter("real", 0, 1, 1, 0, "Share of perturbations that a descent follows."),

@@ -22,6 +22,8 @@ def perturb(search: Search, hopeless: float) -> bool:
         _remove_scattered(search, count)
 
     state.may_split, state.skip_rate = happens(search, settings.split_rate), settings.skip_rate
+    if settings.fill_bonus > 0:
+        state.fill_bonus = settings.fill_bonus * max(2 * uniform(search) - 1, 0.0)
     divided = between(search, 0, state.unserved - 1) if happens(search, settings.divide_rate) else NONE
     placed = 0
     while placed < state.unserved and state.cost < hopeless:
@@ -31,7 +33,7 @@ def perturb(search: Search, hopeless: float) -> bool:
         insert_customer(search, waiting.customer, waiting.delivery, waiting.pickup)
         placed += 1
     complete = placed == state.unserved
-    state.unserved, state.barred, state.may_split, state.skip_rate = 0, 0, True, 0.0
+    state.unserved, state.barred, state.may_split, state.skip_rate, state.fill_bonus = 0, 0, True, 0.0, 0.0
     return complete
 
 

@@ -215,6 +215,7 @@ class State:
     move_neighbours: int  # how much of a neighbour list the operators try
     reach: int
     may_split: bool
+    fill_bonus: float
     skip_rate: float
 
 
