@@ -12,17 +12,20 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import fmean, geometric_mean, stdev
 from typing import Any
 
-from ablation import STEPS
+from ablation import POLISH_STEPS, STEPS
 from side_by_side import Trial, run_all
 
 from vrptune.solver.instance import Instance
 from vrptune.solver.readers import read_instance
 
 CLASSES = ("C1", "C2", "R1", "R2", "RC1", "RC2")
+SPLIT_DELIVERY = "sdvrp"
 RESULTS = Path(__file__).parent / "results"
 Rows = list[dict[str, Any]]
 
@@ -116,17 +119,31 @@ def lists_tables(rows: Rows, _: argparse.Namespace) -> None:
     _ratio_table("Its CPU time", rows, pairs, "cpu_seconds")
 
 
-def ablation_trials(arguments: argparse.Namespace) -> list[Trial]:
+def ablation_trials(steps: dict[str, str], pace: float | None, arguments: argparse.Namespace) -> list[Trial]:
+    split = [replace(each, instance_class=SPLIT_DELIVERY) for each, _ in _best_known(arguments, "sdvrp")[::3]]
     return [
-        Trial(label, solver, instance, seed, instance.n / 200)
-        for instance in _instances(arguments, "gehring-homberger/*_[24]_1.txt")
+        Trial(label, solver, instance, seed, pace and pace * instance.n)
+        for instance in _instances(arguments, "gehring-homberger/*_[24]_1.txt") + split
         for seed in (1, 2)
-        for label, solver in STEPS.items()
+        for label, solver in steps.items()
     ]
 
 
 def ablation_tables(rows: Rows, _: argparse.Namespace) -> None:
-    _ratio_table("Cost at n/200 s", rows, [(label, "default") for label in STEPS if label != "default"])
+    print("\nPer cent above the cost of default, with the standard error\n")
+    print("| | 200 and 400 customers | split delivery |\n| --- | --- | --- |")
+    default = {(row["instance"], row["seed"]): row["cost"] for row in rows if row["label"] == "default"}
+    changes: dict[str, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
+    for row in rows:
+        change = math.log(row["cost"] / default[row["instance"], row["seed"]])
+        changes[row["label"]][row["class"] == SPLIT_DELIVERY].append(change)
+    for label, groups in changes.items():
+        cells = (f"{100 * math.expm1(fmean(logs)):+.2f} ± {100 * _standard_error(logs):.2f}" for logs in groups)
+        print(f"| {label} | {' | '.join(cells)} |")
+
+
+def _standard_error(values: Sequence[float]) -> float:
+    return stdev(values) / math.sqrt(len(values))
 
 
 PARTS = {
@@ -134,7 +151,8 @@ PARTS = {
     "long": (long_trials, long_tables),
     "special": (special_trials, special_tables),
     "lists": (lists_trials, lists_tables),
-    "ablation": (ablation_trials, ablation_tables),
+    "ablation": (partial(ablation_trials, STEPS, 1 / 200), ablation_tables),
+    "polish": (partial(ablation_trials, POLISH_STEPS, None), ablation_tables),
 }
 
 
@@ -150,7 +168,7 @@ def _ratio_table(title: str, rows: Rows, pairs: Iterable[tuple[str, str]], measu
                 by_class[row["class"]].append(row[measure] / against[row["instance"], row["seed"]])
         ratios = [ratio for group in by_class.values() for ratio in group]
         logs = [math.log(ratio) for ratio in ratios if ratio > 0]
-        cells = [_mean(by_class[name]) for name in CLASSES] + [_mean(ratios), f"{stdev(logs) / len(logs) ** 0.5:.3f}"]
+        cells = [_mean(by_class[name]) for name in CLASSES] + [_mean(ratios), f"{_standard_error(logs):.3f}"]
         cells += [f"{max(ratios):.3f}", f"{sum(ratio < 1 for ratio in ratios)} of {len(ratios)}"]
         print(f"| {label} / {reference} | {' | '.join(cells)} |")
 

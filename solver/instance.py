@@ -255,4 +255,5 @@ class Instance:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             arrays = dict(archive)
         header = json.loads(arrays.pop("header").tobytes())
-        return cls(**arrays, **{name: tuple(item) if isinstance(item, list) else item for name, item in header.items()})
+        arrays |= {name: tuple(item) if isinstance(item, list) else item for name, item in header.items()}
+        return cls(**arrays)

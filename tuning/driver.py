@@ -40,8 +40,8 @@ class Driver:
 
     def search(self) -> Standings:
         job, race = self._job, self.race
-        for request in sorted(race.ledger.requests, key=self._largest_first):
-            self._submit(request)
+        for earlier in sorted(race.ledger.requests, key=self._largest_first):
+            self._submit(earlier)
         while job.pending:
             self._receive()
         while True:
@@ -155,7 +155,7 @@ class Driver:
             stage = f"trial {len(ledger.trials)}" + (f" of {budget.trials}" if math.isfinite(budget.trials) else "")
         if ledger.finals:
             missing = sum(len(set(ledger.finals.pairs) - trial.asked) for trial in ledger.finalists())
-            left = missing + 2 * self._validation_pairs() - checked
+            left: float = missing + 2 * self._validation_pairs() - checked
         elif budget.counts_work:
             share = max(race.share_spent(), len(ledger.trials) / budget.trials / 2, 1e-9)
             left = len(ledger.requests) * max(1 / share / (1 - VALIDATION_SHARE) - 1, 0)

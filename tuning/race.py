@@ -123,14 +123,16 @@ class Race:
     def _search(self) -> Request | None:
         ledger = self.ledger
         if len(ledger.trials) >= HOPELESS_TRIALS and all(map(ledger.has_failed, ledger.trials)):
-            return self._begin_finals([], [], "every trial failed")
+            self._begin_finals([], [], "every trial failed")
+            return None
         if not self.budget.counts_work:
             return self._search_by_trials()
         if not self.forecast.runs and len(ledger.waiting) >= 2 * self.pairs.block:
             return None  # nothing tells yet how much of the budget a run takes
         if self.share_spent() >= 1 - self._reserve:
             by_runs = len(ledger.requests) / self.budget.runs >= self.share_spent()
-            return self._finals_within_budget("the budget of runs" if by_runs else "the budget of CPU time")
+            self._finals_within_budget("the budget of runs" if by_runs else "the budget of CPU time")
+            return None
         young = [trial for trial in ledger.alive()[: self._opening()] if len(trial.asked) < min(2, self.pairs.count)]
         if young and len(ledger.trials) <= self._opening():
             return self._run(young[0])
@@ -138,9 +140,9 @@ class Race:
             return self._run(ledger.add_trial(candidate))
         if trial := self._most_informative():
             return self._run(trial)
-        if ledger.waiting:
-            return None
-        return self._finals_within_budget(self._why_no_more_trials())
+        if not ledger.waiting:
+            self._finals_within_budget(self._why_no_more_trials())
+        return None
 
     def _search_by_trials(self) -> Request | None:
         """With only trials counted, each gets a block of pairs unless it is dropped sooner. The rest is the finals."""
@@ -150,7 +152,8 @@ class Race:
             return self._run(ready[0])
         if candidate := self._newcomer():
             return self._run(ledger.add_trial(candidate))
-        return self._begin_finals(ledger.alive(), range(self.pairs.count), self._why_no_more_trials())
+        self._begin_finals(ledger.alive(), range(self.pairs.count), self._why_no_more_trials())
+        return None
 
     def _why_no_more_trials(self) -> str:
         return "the budget of trials" if len(self.ledger.trials) >= self.budget.trials else "the end of the space"

@@ -185,7 +185,7 @@ def _matrix_columns(headers: list[str], cells: list[list[Cell]]) -> list[int]:
 
 
 def _check_units(columns: dict[str, Column], table: Table, reading: Reading) -> None:
-    units = {role: columns[role].unit for role in ("delivery", "pickup") if role in columns}
+    units: dict[str, str] = {role: columns[role].unit for role in ("delivery", "pickup") if role in columns}
     if "capacity" not in reading.options:
         units["capacity"] = table.settings.units.get("capacity", "")
     stated = {role: unit for role, unit in units.items() if unit}

@@ -1,5 +1,7 @@
 """A table's windows and service times, brought to one unit with its travel times."""
 
+from typing import Any
+
 import numpy as np
 
 from ..errors import InputError
@@ -23,7 +25,7 @@ def read_times(
 ) -> bool:
     """Add the times to `nodes`, and say whether the windows are clock times."""
     places = nodes.places
-    ends = {role: cells[role] for role in ("ready", "due") if role in cells}
+    ends: dict[str, list[Any]] = {role: cells[role] for role in ("ready", "due") if role in cells}
     units = {role: MINUTES.get(column.unit) for role, column in columns.items()}
     if "window" in cells:
         pairs = [split_window(cell, place) for cell, place in zip(cells["window"], places, strict=True)]

@@ -78,7 +78,7 @@ def _inspect_archive(data: bytes, notes: list[str]) -> None:
 
 def _grid(sheet: Any) -> Grid:
     sheet.reset_dimensions()  # the declared ones are often wrong
-    rows = []
+    rows: list[Row] = []
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         place = f"sheet {sheet.title!r}, row {number}" if values else ""
         if number > _LAST_ROW or len(rows) > MAX_ROWS:

@@ -63,7 +63,7 @@ def allocate(problem: Mapping[str, Any], parameters: Mapping[str, Any]) -> Searc
         attention=records(layout.Attention, (len(operators), n + 1)),
         agenda=integers(len(operators), n + 1),
         agenda_length=integers(len(operators)),
-    )  # type: ignore[arg-type]
+    )
 
 
 def _matrix(values: Any) -> Any:

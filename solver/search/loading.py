@@ -3,13 +3,14 @@
 import gc
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numba
 import numpy as np
 from filelock import FileLock
 
+from . import ils
 from .allocation import allocate
-from .ils import perform
 from .parameters import resolve
 from .state import Search
 
@@ -21,15 +22,16 @@ _loaded: list[Perform] = []
 def compiled_search(notify: Callable[[str], None] | None = None) -> Perform:
     """`ils.perform` as machine code, without Numba's slow look at the argument types on each call."""
     if not _loaded:
+        perform: Any = ils.perform  # a Numba dispatcher
         signature = (numba.typeof(_example()), numba.int64, numba.int64)
-        folder = Path(perform.stats.cache_path)  # type: ignore[attr-defined]
+        folder = Path(perform.stats.cache_path)
         if notify and not any(folder.glob(f"ils.{perform.py_func.__qualname__}-*.nbc")):
             notify("Compiling the search. This takes up to a minute, once for each solver version.")
         with FileLock(folder / "compile.lock"):
             collecting = gc.isenabled()
             gc.disable()  # the compiler makes millions of objects, and no garbage worth the search
             try:
-                _loaded.append(perform.compile(signature))  # type: ignore[attr-defined]
+                _loaded.append(perform.compile(signature))
             finally:
                 if collecting:
                     gc.enable()

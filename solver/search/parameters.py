@@ -34,7 +34,7 @@ OPERATORS = {
     "swap_star_2_1": _switch(True, True, "Operator: the same between two visits in a row and one."),
     "route_addition": _switch(True, True, "Operator: a split customer and the pieces around it form new routes."),
     "k_split": _switch(True, True, "Operator: a split customer is removed and inserted again."),
-    "relocate": _switch(False, True, "Operator: one to three visits move within their route."),
+    "relocate": _switch(False, False, "Operator: one to three visits move within their route."),
     "swap_tails": _switch(False, True, "Operator: two routes exchange their ends."),
     "move_amounts": _switch(False, True, "Operator: amounts move between the visits of a split customer."),
     "divide_visit": _switch(False, True, "Operator: part of a visit goes to another route."),

@@ -33,7 +33,7 @@ class Run:
         self.began = _clock()
         self.parameters, self.seed, self.time_limit, self.progress = parameters, seed, time_limit, progress
         self.search: Any = allocate(problem, parameters)
-        self.state = self.search.state
+        self.state: Any = self.search.state
         self._do(Task.FIND_NEIGHBOURS)
         self.leg_cost = _leg_cost(problem, self.search.neighbours)
         self.end = math.inf if time_limit is None else self.began + time_limit

@@ -253,6 +253,6 @@ class Search(NamedTuple):
 
     operators: Array[int]  # the numbers of those switched on
     operator_list: Array[int]  # places in `operators` not yet struck off
-    attention: Array[Attention]  # [operator, customer]
-    agenda: Array[int]  # [operator, k]: the customers to look at
+    attention: Any  # Attention records by [operator, customer]
+    agenda: Any  # [operator, k]: the customers to look at
     agenda_length: Array[int]

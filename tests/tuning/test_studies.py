@@ -1,5 +1,6 @@
 """Whole studies, with the real solver, Ray and Optuna."""
 
+import itertools
 import json
 import shlex
 import shutil
@@ -70,7 +71,7 @@ def test_the_winner_runs_as_it_was_validated(built_in, workspace):
     tuned, _ = built_in
     held_out = next(each for each in INSTANCES if each.name in tuned.data["instances"]["validation"])
     words = shlex.split(tuned.data["commands"][0])
-    pasted = dict(word.split("=", 1) for before, word in zip(words, words[1:], strict=False) if before == "--set")
+    pasted = dict(word.split("=", 1) for before, word in itertools.pairwise(words) if before == "--set")
     runs = [run for run in History(workspace).job_runs(tuned.data["job"]) if run.instance_key == held_out.key]
     for solved in (solve(held_out, str(tuned.preset_file), seed=500), solve(held_out, "paper", pasted, seed=500)):
         run = next(run for run in runs if run.seed == 500 and run.parameters == solved.parameters)

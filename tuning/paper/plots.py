@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...experiments.comparison_grid import known_mean
-from ...experiments.reports import COLUMN_WIDTH, Chart, Number, Table
+from ...experiments.reports import COLUMN_WIDTH, Cell, Chart, Number, Table
 from ...experiments.reports.comparison_charts import error_bars, series, short
 from ...experiments.statistics import Interval, mean_interval
 from .results import Results, change
@@ -103,7 +103,7 @@ def instance_table(results: Results) -> Table:
     means = [
         results.of_seeds(name, "mean") for name in ("cost", "vehicles", "extra_visits", "token_visits", "cpu_seconds")
     ]
-    rows = [
+    rows: list[tuple[Cell, ...]] = [
         (
             str(name),
             str(results.classes[i]),

@@ -5,7 +5,7 @@ from functools import partial
 from numpy.typing import NDArray
 
 from ...experiments.comparison_grid import known_mean
-from ...experiments.reports import Block, Number, Paragraph, Section, Table
+from ...experiments.reports import Block, Cell, Number, Paragraph, Section, Table
 from ...experiments.statistics import Interval, mean_interval
 from ...solver.instance import Instance
 from . import plots
@@ -56,7 +56,7 @@ def _sections(results: Results) -> list[Section]:
 
 
 def _class_table(results: Results) -> Table:
-    rows = [
+    rows: list[tuple[Cell, ...]] = [
         (
             name,
             group.names.size,
@@ -80,7 +80,7 @@ def _sources(results: Results) -> list[Block]:
     if MIN_SHARE in results.labels:
         pairs["Minimum share"] = (FORBIDDEN, results.labels.index(MIN_SHARE))
     logs, plain = results.logs("cost"), log_ratios(results)
-    rows = []
+    rows: list[tuple[Cell, ...]] = []
     for name, (without, with_splits) in pairs.items():
         ratios = logs[with_splits] - logs[without]
         lost = Number.of(as_saving(mean_interval(plain - ratios))) if with_splits != ALLOWED else None

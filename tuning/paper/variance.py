@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...experiments.comparison_grid import Grid
-from ...experiments.reports import Number, Paragraph, Section, Table
+from ...experiments.reports import Cell, Number, Paragraph, Section, Table
 from ...experiments.statistics import Interval, mean_interval
 from ...solver.evaluation import evaluate
 from ...solver.instance import Instance
@@ -109,7 +109,7 @@ def _sections(results: Results) -> list[Section]:
         curves(worth),
         (x, "Saving by planning (%)"),
     )
-    rows = [
+    rows: list[tuple[Cell, ...]] = [
         (name, f"{LEVELS[i]}%", *map(Number.of, (rise(part, i), rise(part, i, "unplanned_cost"), worth(part, i))))
         for name, part in sizes.items()
         for i in range(1, len(LEVELS))
