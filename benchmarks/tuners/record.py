@@ -31,19 +31,14 @@ TABLES: dict[str, dict[str, Any]] = {
     },
     "default": {
         "space": {
-            "n_p": ["2..6", "5..15", "10..25", "20..40"],
-            "string_length": [3, 10, 30],
-            "start_temperature": [0.1, 0.5, 3, 15],
-            "end_temperature": [0.003, 0.03, 0.1],
-            "skip_rate": [0.01, 0.2],
+            "n_p": ["1..3", "3..8", "5..15", "12..24"],
+            "string_length": [2, 4, 10],
+            "start_temperature": [0.3, 3, 30],
+            "end_temperature": [0.003, 0.03, 0.3],
+            "tail_rate": [0, 0.4],
         },
-        "start": {
-            "n_p": "5..15",
-            "string_length": 10,
-            "start_temperature": 3,
-            "end_temperature": 0.03,
-            "skip_rate": 0.01,
-        },
+        # A first guess. The preset's own values would leave the tuners nothing to find.
+        "start": {"n_p": "5..15", "string_length": 10, "start_temperature": 3, "end_temperature": 0.03, "tail_rate": 0},
         "cap": None,
         "seconds_per_customer": 0.0002,
     },

@@ -11,7 +11,7 @@ from .descent import descend, descend_after_perturbation, make_best_move, widen
 from .neighbours import find_neighbours, remember_places
 from .perturbation import perturb
 from .references import by_reference
-from .state import ACCEPTED, BEST, INFINITY, TRIAL, Search, Task
+from .state import ACCEPTED, BEST, TRIAL, Search, Task
 from .undo import restore, save
 
 
@@ -23,12 +23,12 @@ def iterate(search: Search) -> None:
     threshold = state.cost + allowance - state.tolerance
     descends = state.watching = happens(search, search.settings.descent_rate)
 
-    complete = perturb(search, INFINITY if descends else threshold + search.settings.patience * state.leg_cost)
+    perturb(search)
     if descends:
         descend_after_perturbation(search)
 
     state.iteration, state.idle = state.iteration + 1, state.idle + 1
-    if complete and state.cost < threshold:
+    if state.cost < threshold:
         remember_places(search)
         save(search, ACCEPTED)
         if state.cost < search.checkpoints[BEST].cost - state.tolerance:

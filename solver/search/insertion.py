@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 from .attention import attend_to_gap
-from .chance import happens
 from .compiler import inlined, kernel
 from .routes import copy_visits, put_visit, rewrite, route_of
 from .state import INFINITY, NONE, Insertion, Route, Search
@@ -149,8 +148,7 @@ def try_listed(search: Search, best: Insertion, new: Call, listed: int) -> None:
                 least, bound = k, bounds[k]
         if bound >= best.cost:
             return
-        if not happens(search, search.state.skip_rate):
-            _try_exactly(search, best, search.gaps[least], new, search.shifts[least])
+        _try_exactly(search, best, search.gaps[least], new, search.shifts[least])
         listed -= 1
         bounds[least], search.gaps[least], search.shifts[least] = (
             bounds[listed],

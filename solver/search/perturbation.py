@@ -11,8 +11,7 @@ from .timing import distance
 
 
 @kernel
-def perturb(search: Search, hopeless: float) -> bool:
-    """Returns False, with customers unserved, once the cost passes `hopeless`."""
+def perturb(search: Search) -> None:
     state, settings = search.state, search.settings
     count = min(between(search, settings.n_p_low, settings.n_p_high), search.model.customers)
     if settings.string_length > 0:
@@ -21,20 +20,16 @@ def perturb(search: Search, hopeless: float) -> bool:
     else:
         _remove_scattered(search, count)
 
-    state.may_split, state.skip_rate = happens(search, settings.split_rate), settings.skip_rate
+    state.may_split = happens(search, settings.split_rate)
     if settings.fill_bonus > 0:
         state.fill_bonus = settings.fill_bonus * max(2 * uniform(search) - 1, 0.0)
     divided = between(search, 0, state.unserved - 1) if happens(search, settings.divide_rate) else NONE
-    placed = 0
-    while placed < state.unserved and state.cost < hopeless:
-        waiting = search.unserved[placed]
-        if placed == divided and may_add_visit(search):
+    for k in range(state.unserved):
+        waiting = search.unserved[k]
+        if k == divided and may_add_visit(search):
             _insert_random_part(search, waiting)
         insert_customer(search, waiting.customer, waiting.delivery, waiting.pickup)
-        placed += 1
-    complete = placed == state.unserved
-    state.unserved, state.barred, state.may_split, state.skip_rate, state.fill_bonus = 0, 0, True, 0.0, 0.0
-    return complete
+    state.unserved, state.barred, state.may_split, state.fill_bonus = 0, 0, True, 0.0
 
 
 @inlined

@@ -216,7 +216,6 @@ class State:
     reach: int
     may_split: bool
     fill_bonus: float
-    skip_rate: float
 
 
 class Search(NamedTuple):

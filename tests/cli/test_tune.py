@@ -15,6 +15,7 @@ def test_a_study_prints_its_answer_and_repeats_for_free(cli, tmp_path):
     assert again["runs"]["executed"] == again["runs"]["failed"] == again["cpu_seconds"] == 0
     assert again["runs"]["reused"] == again["runs"]["requested"] > 0
     assert again["answer"] in first.stdout and Path(again["report"]).is_file()
+    assert again.keys() >= {"job", "verdict", "preset_file"} and "n_p" in again["winner"]["settings"]
 
 
 def test_a_bad_flag_gets_one_message_and_status_2(cli, tmp_path):

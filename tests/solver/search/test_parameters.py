@@ -68,7 +68,7 @@ def test_any_text_gives_a_number_or_a_refusal(words):
 
 
 def test_a_preset_file_gives_back_what_was_written(tmp_path):
-    chosen = {"n_p": "3..9", "split": False, "skip_rate": 1e-05, "odd key": 'a "b"\n'}
+    chosen = {"n_p": "3..9", "split": False, "tail_rate": 1e-05, "odd key": 'a "b"\n'}
     write_preset(tmp_path / "best.toml", "paper", chosen, comment='two\nlines = "x"')
     assert read_preset(tmp_path / "best.toml") == ("paper", chosen)
 
