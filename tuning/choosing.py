@@ -7,7 +7,7 @@ from scipy import special
 from .forecast import Forecast
 from .trials import Objective
 
-DROP_RISK = 0.01  # of each look at each trial
+DROP_RISK = 0.005  # of each look at each trial
 TIME_RISK = 0.1  # that the trial which shows another to be worse is in truth the slower, or over the cap
 CONTENDERS = 24
 LOOK_AHEAD = 4  # runs; one noisy run alone would seldom change the leader, and so would seem worthless

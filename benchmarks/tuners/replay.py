@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")  # SMAC's forest spends more on starting threads than on its trees
 
 import numpy as np
 from table import FOLDER, Repetition, Table

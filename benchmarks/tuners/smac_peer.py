@@ -6,6 +6,8 @@ from typing import Any
 
 from table import Curve, Repetition
 
+CLUSTERED = {"R": 0.0, "RC": 0.5, "C": 1.0}
+
 
 def tune(repetition: Repetition, seconds: float) -> Curve:
     from ConfigSpace import ConfigurationSpace, OrdinalHyperparameter
@@ -18,10 +20,10 @@ def tune(repetition: Repetition, seconds: float) -> Curve:
     for (name, values), start in zip(table.space.items(), table.index(table.about["start"]), strict=True):
         places.add(OrdinalHyperparameter(name, list(range(len(values))), default_value=start))
     instances = table.about["instances"]
-    classes = sorted({group for _, group, _ in instances})
+    # Three features: with more than four, SMAC 2.4 reduces them by PCA and then fails on the shapes.
+    about = [instances[row] for row, _ in repetition.pairs]
     features = {
-        str(pair): [*(float(instances[row][1] == group) for group in classes), float(instances[row][2])]
-        for pair, (row, _) in enumerate(repetition.pairs)
+        str(pair): [CLUSTERED[group[:-1]], float(group[-1]), float(n)] for pair, (_, group, n) in enumerate(about)
     }
 
     def setting(configuration: Any) -> dict[str, Any]:
