@@ -29,7 +29,7 @@ def tune(
     cpu_seconds: Annotated[float | None, _flag("SECONDS", "Budget: the solver's CPU time.")] = None,
     seeds: Annotated[int | None, _flag("N", "The most seeds for a trial on each instance.")] = None,
     validation_seeds: Annotated[int | None, _flag("N", "Seeds for each validation instance.")] = None,
-    effort: Annotated[float | None, _flag("FRACTION", "Multiplies I_ILS (0.02 in the built-in study).")] = None,
+    effort: Annotated[float | None, _flag("FRACTION", "Multiplies I_ILS (0.004 in the built-in study).")] = None,
     time_limit: Annotated[str | None, _flag("SECONDS", "CPU time of a run: a number, or a formula as n/100.")] = None,
     objective: Annotated[str | None, _flag("{front,cost,grid}", "What to look for (front).")] = None,
     cap: Annotated[float | None, _flag("SECONDS", "Least cost with a mean CPU time of at most this.")] = None,

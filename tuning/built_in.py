@@ -8,7 +8,7 @@ STUDY: dict[str, Any] = {
     "preset": "paper",
     "instances": ["synthetic-large"],
     "objective": "front",
-    "effort": 0.02,
+    "effort": 0.004,
     "start": {"i_max": 3},
     "space": {
         "n_p": {"low": 3, "high": 20},
