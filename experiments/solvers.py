@@ -6,7 +6,6 @@ Overrides follow after commas: `git:main,preset=paper,n_p=5..7,label=old`.
 """
 
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,6 +14,7 @@ from typing import Any
 from ..solver.errors import InputError, VrptuneError
 from ..solver.settings import read_preset
 from ..solver.snapshot import Snapshot, working_tree
+from ..solver.toml_files import read_toml
 from .workspace import WorkspaceName
 
 _FIRST_OVERRIDE = re.compile(r"[,:]\s*(?=\w+\s*=)")
@@ -97,11 +97,7 @@ def _base_solver(base: str, workspace: WorkspaceName, preset: str | None) -> Sol
 def _file_solver(path: Path) -> Solver:
     from ..cluster.adapters.declaration import read_declaration
 
-    try:
-        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        cure = "give a preset file, or declare a program in a TOML file"
-        raise InputError(f"{path} cannot be read as TOML ({error}); {cure}") from None
+    content = read_toml(path, "give a preset file, or declare a program in a TOML file")
     if "command" in content or "program" in content:
         return Solver(*read_declaration(content, path))
     return _with_preset(Solver(f"{path.parent.name}/{path.stem}".lstrip("/"), working_tree()), str(path))

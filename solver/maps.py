@@ -33,7 +33,8 @@ def draw_routes(axes: Any, instance: Instance, routes: Routes) -> None:
     axes.set_aspect(1 / max(np.cos(np.radians(points[:, 1].mean())), 0.1) if on_globe else 1, adjustable="datalim")
     if instance.coordinates is None:
         axes.set(xticks=[], yticks=[], xlabel="positions estimated from the distances")
-    axes.legend(loc="best" if instance.n <= _MOST_LABELS else "upper right", fontsize=8)
+    # Below the axes, where its marks cannot be taken for places.
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.07), ncols=2, fontsize=8, frameon=False)
 
 
 def _positions(instance: Instance) -> Floats:

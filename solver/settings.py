@@ -1,7 +1,7 @@
 """Settings as users give them, on the command line or in a preset file, and their values on an instance."""
 
 import json
-import tomllib
+import os
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError
 from .search.parameters import PRESETS
 from .snapshot import Snapshot
+from .toml_files import read_toml
 
 if TYPE_CHECKING:
     from .instance import Instance
@@ -33,12 +34,9 @@ def read_preset(name_or_path: str | PathLike[str]) -> tuple[str, dict[str, Any]]
     if name_or_path in PRESETS:
         return str(name_or_path), {}
     path = Path(name_or_path)
-    try:
-        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except FileNotFoundError:
-        raise InputError(f"there is no preset {str(path)!r}; give {', '.join(PRESETS)} or a preset file") from None
-    except (OSError, ValueError, RecursionError) as error:
-        raise InputError(f"{path}: cannot be read as TOML in UTF-8 ({error}); {_FILE_FORM}") from None
+    if not os.path.exists(path):
+        raise InputError(f"there is no preset {str(path)!r}; give {', '.join(PRESETS)} or a preset file")
+    content = read_toml(path, _FILE_FORM)
     preset, settings = content.pop("preset", "default"), content.pop("settings", {})
     if content:
         raise InputError(f"{path}: the key {next(iter(content))!r} is unknown; {_FILE_FORM}")

@@ -2,7 +2,6 @@
 
 import difflib
 import glob
-import tomllib
 from collections.abc import Iterable, Mapping
 from os import PathLike, fspath
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from ..solver.errors import InputError
+from ..solver.toml_files import read_toml
 
 MOST_SEEDS = 500
 
@@ -70,12 +69,7 @@ class StudyKeys(Keys):
 def read_study(path: str | PathLike[str]) -> dict[str, Any]:
     """The file's keys. Paths in it are taken from its folder, where that has them."""
     file = Path(path)
-    try:
-        content = tomllib.loads(file.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{file}: {error.strerror}; give a study file, or none for the built-in study") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{file} is not TOML in UTF-8 ({error}); docs/tuning.md shows a study file") from None
+    content = read_toml(file, "give a study file as docs/tuning.md shows it")
     for key in {"solver", "preset", "instances", "validation"} & content.keys():
         content[key] = _beside(file.parent, content[key])
     if isinstance(options := content.get("instance_options"), dict):

@@ -143,4 +143,4 @@ def _maps(grid: Grid, index: int, instance: Any, history: "History", name: str, 
                 axes.set_axis_off()
             axes.set_title(f"{short(label, 30)}\n{about}")
 
-    return Chart(name, caption, draw, (PAGE_WIDTH, rows * (PAGE_WIDTH / columns + 0.2)))
+    return Chart(name, caption, draw, (PAGE_WIDTH, rows * (PAGE_WIDTH / columns + 0.5)))

@@ -87,6 +87,9 @@ def _encoding(data: bytes, notes: list[str]) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     if data.isascii() or _decodes(data, "utf-8") or b"\x00" in start:
         return "utf-8" if b"\x00" not in start else "latin-1"
+    beyond_ascii = re.sub(r"[\x00-\x7f]+", "", data[:_SAMPLE].decode("utf-8", "replace"))
+    if beyond_ascii.count("\ufffd") < len(beyond_ascii) / 4:
+        return "utf-8"  # with a stray byte, whose line is then named
     guess = _code_page(data)
     notes.append(f"is not UTF-8, so was read as {guess}; if names look wrong, give --encoding")
     return guess
@@ -101,10 +104,19 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 
 def _code_page(data: bytes) -> str:
-    """Western text has single accented letters among plain ones; Chinese has runs of pairs of high bytes."""
+    """Western text has single accented letters among plain ones; Chinese has runs of pairs of high bytes.
+
+    Common Chinese characters begin below 0xE0, where small Cyrillic letters start, and Japanese ones below 0xA0.
+    """
     first = re.search(rb"[\x80-\xff]", data)
     sample = data[max(0, first.start() - 1000) if first else 0 :][:_SAMPLE]
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
+    pairs = re.findall(rb"[\x81-\xfe][\x40-\xfe]", sample)
+    in_a_row = re.findall(rb"(?:[\x81-\x9f][\x40-\xfc]){2,}", sample)
+    if sum(map(len, in_a_row)) > len(pairs) and _decodes(data, "cp932"):
+        return "cp932"
+    if sum(map(len, re.findall(rb"[\xc0-\xff][\xe0-\xff]{3,}", sample))) > sum(runs) / 2 and _decodes(data, "cp1251"):
+        return "cp1251"
     if runs.count(1) >= len(runs) / 2:
         return "cp1252" if _decodes(data, "cp1252") else "latin-1"
     if sum(run % 2 for run in runs) <= len(runs) / 5 and _decodes(data, "gb18030"):

@@ -159,7 +159,7 @@ def test_a_programs_version_is_its_content(tmp_path):
         ('program = "p.py"\ncommand = ["{program}"]\ninput = "xml"', "key input.*rows"),
         ('program = "p.py"\ncommand = ["{program}"]\nparameters.x.default = 1', "does not pass it"),
         ('program = "p.py"\ncommand = ["{program}", "{x}"]\nparameters.x = {default = 1, low = 2}', "out of range"),
-        ("program = ", "cannot be read as TOML"),
+        ("program = ", "is not TOML"),
     ],
 )
 def test_a_bad_declaration_names_the_file_and_the_key(tmp_path, text, message):

@@ -50,6 +50,21 @@ def test_as_spreadsheets_save_them(text):
         assert read(each).key == read(text).key, each
 
 
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [("cp1251", "Нина Манн"), ("cp932", "東京ストア"), ("cp1252", "Crème “Größe”"), ("gbk", "鑫源超市")],
+)
+def test_names_in_a_code_page(encoding, name):
+    """The guess is right, and is noted."""
+    instance = read(f"name,x,y,demand\nDepot,0,0,0\n{name},3,4,5\n".encode(encoding))
+    assert instance.names[1] == name and "--encoding" in instance.notes[0]
+
+
+def test_a_stray_byte_in_utf_8_is_named():
+    with pytest.raises(InputError, match="line 4: is not valid utf-8"):
+        read("name,x,y,demand\nDépôt,0,0,0\nCrème brûlée,3,4,5\n".encode() + b"Caf\xe9,6,8,7\n")
+
+
 def test_chinese_headers_in_their_code_page():
     """GB 18030 is told from Western code pages, and the guess is noted."""
     instance = read("名称,横坐标,纵坐标,需求量\n配送中心,0,0,0\n北京商店,3,4,5\n上海商店,6,8,7\n".encode("gb18030"))
