@@ -99,6 +99,12 @@ def front(costs: NDArray, times: NDArray, rows: NDArray) -> list[int]:
     return members
 
 
+def gaps_to_front(forecast: Forecast, rows: NDArray) -> NDArray:
+    """How much dearer each row is than the cheapest that is no slower."""
+    costs, seconds = forecast.cost.mean[rows], forecast.seconds[rows]
+    return costs - np.where(seconds <= seconds[:, None], costs, np.inf).min(axis=1, initial=np.inf)
+
+
 def knee(costs: NDArray, times: NDArray, members: list[int], start: int) -> int:
     """The member farthest below the line between the front's ends, or the cheapest if none is below it.
 

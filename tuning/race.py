@@ -24,6 +24,7 @@ FEWEST_RUNS_TO_DROP = 2
 RUNS_TO_OPEN_A_PAIR = 8
 FINALS_SHARE = 0.3  # of the budget, at most
 FINALISTS = {"cost": 2, "front": 5}  # under a budget of runs or CPU time
+WIDEST_FRONT = 12  # under a budget of trials; few can be shown to lose in both cost and time, so the rest wait
 NOVELTY_HURDLE = 1.2  # a new setting must promise this much more than another run of a tried one
 HOPELESS_TRIALS = 8
 
@@ -152,7 +153,12 @@ class Race:
             return self._run(ready[0])
         if candidate := self._newcomer():
             return self._run(ledger.add_trial(candidate))
-        self._begin_finals(ledger.alive(), range(self.pairs.count), self._why_no_more_trials())
+        field = ledger.alive()
+        if self.objective.kind == "front":
+            gaps = choosing.gaps_to_front(self.forecast, self._rows(field))
+            nearest = sorted(zip(gaps, field, strict=True), key=lambda pair: (pair[1].number > 0, pair[0]))
+            field = sorted((trial for _, trial in nearest[:WIDEST_FRONT]), key=lambda trial: trial.number)
+        self._begin_finals(field, range(self.pairs.count), self._why_no_more_trials())
         return None
 
     def _why_no_more_trials(self) -> str:

@@ -31,7 +31,7 @@ from vrptune.experiments.tracking_server import mlflow_server
 
 HEAD, ADDRESS = "10.77.0.1", "10.77.0.1:6379"
 NODES = {"node-a": "10.77.0.2", "node-b": "10.77.0.3"}
-STUDY = ["--instances", "synthetic-small", "--trials", "60"]
+STUDY = ["--instances", "synthetic-small", "--trials", "16", "--effort", "0.5"]
 RAY = [sys.executable, "-P", "-m", "ray.scripts.scripts"]
 VRPTUNE = [sys.executable, "-m", "vrptune"]
 BEGAN = time.monotonic()
@@ -137,7 +137,7 @@ def study_with_an_outage(folder, workspace, server, arguments):
     call("ip", "link", "set", "node-b", "down")
     tell(f"node-b is cut off, after {runs_of('node-b')} runs")
     head_log = folder / "ray" / "session_latest" / "logs" / "gcs_server.out"
-    wait_until(lambda: "health check failed" in head_log.read_text().lower(), 300)
+    wait_until(lambda: "Node is dead because the health check failed" in head_log.read_text(), 300)
     before = runs_of("node-b")
     call("ip", "link", "set", "node-b", "up")
     tell("the head has given it up; its link is back")

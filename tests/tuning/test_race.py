@@ -112,6 +112,13 @@ def test_the_front_keeps_fast_settings_and_drops_dominated_ones(budget):
     assert any(row["status"] == "dropped" for row in rows)
 
 
+def test_a_front_of_many_trials_has_few_finalists():
+    """Noise leaves most of them undecided, and running them all to the end would be a grid."""
+    standings = Standings.of(Simulation(PLANE, slower_is_better, "front", noise=0.1).run(Budget(trials=30)))
+    statuses = [row["status"] for row in standings.rows()]
+    assert statuses[0] == "finalist" and statuses.count("finalist") <= 12 and "undecided" in statuses
+
+
 def test_the_knee_is_the_bend_unless_others_beat_the_start():
     """Row 1 is the bend. Against a start that it does not beat, a member that does is preferred."""
     costs, times = np.array([10.0, 3, 1.5, 1, 2.5, 0.5]), np.array([0.0, 1, 2, 3, 2.5, 9])
