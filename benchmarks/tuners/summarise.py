@@ -47,7 +47,7 @@ def draw(figure: Any) -> None:
             axes.fill_between(100 * shares, mean - error, mean + error, color=colour, alpha=0.15, linewidth=0)
         axes.axhline(near(table, "irace", 1)[1].mean(), color=PALETTE[1], linestyle=":")
         axes.axvline(100 / 3, color="grey", linestyle=":")
-        axes.set(xscale="log", title=title, xlabel="CPU time (% of irace's at 1,000 runs)", ylim=(0, None))
+        axes.set(xscale="log", yscale="log", title=title, xlabel="CPU time (% of irace's at 1,000 runs)")
         axes.set_ylabel("Held-out cost above the best setting (%)")
     figure.legend(loc="outside lower center", ncols=len(NAMES))
 
