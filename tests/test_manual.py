@@ -117,5 +117,5 @@ def test_an_operator_takes_one_file_and_one_line(cli, checkout):
     for words in (("add", "."), (*identity, "commit", "-m", "Add an operator")):
         subprocess.run(["git", *words], cwd=checkout, check=True, capture_output=True)
     solvers = ("git:HEAD", "git:HEAD,swap_with_next=true", "--preset=paper", "--set=i_max=1", "--set=i_ils=1")
-    done = cli("compare", *solvers, "--instances=synthetic-medium", "--seeds=20", "--no-mlflow", cwd=checkout)
+    done = cli("compare", *solvers, "--instances=synthetic-medium", "--seeds=100", "--no-mlflow", cwd=checkout)
     assert done.returncode == 0 and "is better" in done.stdout, done.stdout + done.stderr
