@@ -92,6 +92,15 @@ def test_the_winner_is_just_under_the_cap(budget):
     assert standings.rows()[standings.winner.number]["cpu_seconds"] == pytest.approx(seconds)
 
 
+def test_a_cheaper_finalist_over_the_cap_does_not_win():
+    """With one run each, neither can be dropped, so the cap must hold in the standings themselves."""
+    simulation = Simulation({"x": [0.1, 0.9]}, lambda setting, _: (-setting["x"], setting["x"]), cap=0.5, seeds=1)
+    simulation.pairs = Pairs(CASES[:1], 1, mix_sizes=False)
+    standings = Standings.of(simulation.run(Budget(trials=2)))
+    assert [row["status"] for row in standings.rows()] == ["finalist", "finalist"]
+    assert standings.winner.candidate.setting["x"] == 0.1
+
+
 def test_a_cap_that_none_meets_gives_the_fastest():
     """And the result says that it is over."""
     standings = Standings.of(Simulation({"x": [0.1, 0.5, 0.9], "y": [0.9]}, slower_is_better, cap=0.01).run(Budget(9)))
