@@ -26,7 +26,7 @@ from .history_filters import names, storable
 from .history_writer import HistoryWriter
 from .job_execution import Execution, Request
 from .job_options import JobOptions, Watcher
-from .job_planning import Estimate, estimate, in_order
+from .job_planning import Estimate, estimate, in_order, work_sizes
 from .runs import Run, RunRecord, canonical, content_hash
 from .tracking import Tracker
 
@@ -146,7 +146,7 @@ class Job:
         runs = list(runs)
         records: dict[int, RunRecord] = {}
         order = in_order(runs)
-        sizes = [run.restarts * run.restart_size for run in runs]
+        sizes = work_sizes(runs)
         done, total, began = 0.0, sum(sizes), datetime.now(UTC)
         while len(records) < len(runs):
             self.watcher.progress(done, total, f"{len(records):,} of {len(runs):,} runs")

@@ -40,6 +40,18 @@ def in_order(runs: Sequence[Run]) -> Iterator[tuple[int, frozenset[int]]]:
                 yield index, named
 
 
+def work_sizes(runs: Sequence[Run]) -> list[float]:
+    """Each run's share of the work: the restarts that no larger run of its family gives."""
+    sizes = [0.0] * len(runs)
+    covered: dict[str | int, int] = defaultdict(int)
+    for index, _ in in_order(runs):
+        run = runs[index]
+        family = run.family() or index
+        sizes[index] = max(0, run.restarts - covered[family]) * run.restart_size
+        covered[family] = max(covered[family], run.restarts)
+    return sizes
+
+
 def estimate(
     history: HistoryWriter, runs: Sequence[Run], is_stored: Callable[[Run], bool], repetition: int, job_id: str
 ) -> Estimate:

@@ -206,6 +206,16 @@ def test_the_same_job_twice_at_once_takes_turns(tmp_path):
     assert counts(summaries[0]) == (1, 0, 1, 0)
 
 
+def test_progress_counts_no_work_for_runs_that_are_read_from_others(tmp_path):
+    """Otherwise the time left is several times too long."""
+    totals = []
+    listener = Listener()
+    listener.progress = lambda done, total, text="": totals.append(total)
+    runs = [toy_run(i_max=restarts, i_ils=count) for restarts in (2, 4) for count in (8, 16)]
+    run_job(tmp_path, runs, watcher=listener)
+    assert totals[0] == 4 * runs[-1].restart_size
+
+
 def test_a_job_stops_early_if_everything_fails(tmp_path):
     """It names the cause and the cure, long before its last run."""
     with pytest.raises(VrptuneError, match=r"on purpose.*--retry-failed"):
