@@ -25,7 +25,7 @@ def paper(
     ] = None,
     effort: EffortFlag = 1.0,
     small_effort: Annotated[
-        float | None, Option("--small-effort", metavar="FRACTION", help="Another effort for up to 50 customers.")
+        float | None, Option("--small-effort", metavar="FRACTION", help="Another effort for up to 100 customers.")
     ] = None,
     seeds: Annotated[int | None, Option("--seeds", metavar="N", help="Runs a cell (5; for the figures, 1).")] = None,
     preset: Annotated[str, Option("--preset", metavar="NAME", help="A preset or preset file.")] = "paper",

@@ -24,7 +24,7 @@ class Design:
     settings: Mapping[str, Any] = field(default_factory=dict)
     seeds: int | None = None
     effort: float = 1.0
-    small_effort: float | None = None  # for instances of up to 50 customers, which are cheap
+    small_effort: float | None = None  # for instances of up to 100 customers, which are cheap
     time_limit: float | str | None = None
     one_per_class: bool = False
     unlimited_capacity: bool = False  # this and the next add variants to `splitting`

@@ -14,7 +14,7 @@ from . import plots
 from .catalogue import EXPERIMENTS
 from .claims import Judged, claims_table, judge
 from .design import Design, Experiment
-from .results import SMALL_UP_TO, Results
+from .results import MEDIUM_UP_TO, Results
 
 if TYPE_CHECKING:
     from ...experiments.history import History
@@ -52,7 +52,7 @@ def answer(judged: Sequence[Judged], design: Design, results: Results) -> str:
 def _budget(design: Design) -> str:
     if design.time_limit is not None:
         return f"{design.time_limit} CPU seconds a run"
-    small = f" ({design.small_effort:g} up to {SMALL_UP_TO} customers)" if design.small_effort is not None else ""
+    small = f" ({design.small_effort:g} up to {MEDIUM_UP_TO} customers)" if design.small_effort is not None else ""
     return f"effort {design.effort:g}{small}"
 
 

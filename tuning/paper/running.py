@@ -143,7 +143,7 @@ def _varies(parameter: str, variants: Sequence[Variant]) -> bool:
 
 
 def _effort(design: Design, problem: Instance) -> float:
-    return float(design.effort if design.small_effort is None or problem.n > SMALL_UP_TO else design.small_effort)
+    return float(design.effort if design.small_effort is None or problem.n > MEDIUM_UP_TO else design.small_effort)
 
 
 def _runs(solver: Solver, original: Instance, problem: Instance, design: Design, seeds: int) -> list[Run]:
