@@ -10,7 +10,7 @@ from ..cluster.pieces import Machine, unpack_routes
 from ..solver.errors import InputError
 from ..solver.snapshot import Snapshot
 from ..solver.solution import Routes
-from .history_file import explained, open_history
+from .history_connection import Connection
 from .history_filters import Filters, names, period, storable, where_clause
 from .history_trend import TrendRow, trend
 from .runs import JobRecord, RunRecord
@@ -37,7 +37,7 @@ class History:
     def __init__(self, workspace: WorkspaceName = None) -> None:
         self.workspace = find_workspace(workspace)
         self.path = self.workspace / HISTORY_FILE
-        self._database = open_history(self.path, self._writable)
+        self._connection = Connection(self.path, self._writable)
         self._shared: dict[tuple[str, int], Any] = {}
         mend_artifact_paths(self.workspace)
 
@@ -48,16 +48,16 @@ class History:
         self.close()
 
     def close(self) -> None:
-        self._database.close()
+        self._connection.close()
 
     def runs(self, limit: int | None = None, **filters: Unpack[Filters]) -> list[RunRecord]:
         """Oldest first. `limit` keeps the newest."""
-        where, values = where_clause(self._database, filters)
+        where, values = self._where(filters)
         most = -1 if limit is None else min(limit, 2**62)
         return self._runs(f"{where} ORDER BY id DESC LIMIT ?", [*values, most])[::-1]
 
     def count(self, **filters: Unpack[Filters]) -> int:
-        where, values = where_clause(self._database, filters)
+        where, values = self._where(filters)
         return self._rows(f"SELECT count(*) FROM runs WHERE {where}", values)[0][0]
 
     def records(self, **filters: Unpack[Filters]) -> list[dict[str, Any]]:
@@ -66,7 +66,7 @@ class History:
 
     def best_known(self, **filters: Unpack[Filters]) -> list[RunRecord]:
         """The cheapest run of each instance. Another cost model or other pickups make another instance."""
-        where, values = where_clause(self._database, filters)
+        where, values = self._where(filters)
         least = f"SELECT id, min(cost) FROM runs WHERE cost IS NOT NULL AND {where} GROUP BY instance_key"
         return self._runs(f"id IN (SELECT id FROM ({least})) ORDER BY instance_class, n, instance", values)
 
@@ -106,7 +106,7 @@ class History:
         filters["since"] = filters["until"] = None
         condition, values = "updated >= ? AND created < ?", [since, until]
         if any(value is not None and value not in ([], (), {}) for value in filters.values()):
-            where, more = where_clause(self._database, filters)
+            where, more = self._where(filters)
             condition += f" AND id IN (SELECT job FROM job_runs WHERE run IN (SELECT key FROM runs WHERE {where}))"
             values += more
         return [
@@ -155,11 +155,19 @@ class History:
         return found[0]
 
     def _rows(self, query: str, values: Sequence[Any] = ()) -> list[Any]:
-        with explained(self.path):
-            return self._database.execute(query, values).fetchall()
+        with self._connection.opened() as database:
+            return database.execute(query, values).fetchall()
+
+    def _where(self, filters: Filters) -> tuple[str, list[Any]]:
+        with self._connection.opened() as database:
+            return where_clause(database, filters)
 
     def _runs(self, condition: str, values: Sequence[Any]) -> list[RunRecord]:
-        return [self._record(row) for row in self._rows(f"SELECT {_RUN_COLUMNS} FROM runs WHERE {condition}", values)]
+        with self._connection.opened():
+            if not self._writable:
+                self._shared.clear()  # the workspace may have been replaced since the last call
+            rows = self._rows(f"SELECT {_RUN_COLUMNS} FROM runs WHERE {condition}", values)
+            return [self._record(row) for row in rows]
 
     def _record(self, row: Any) -> RunRecord:
         *plain, parameters, metrics, error, derived, machine_id, created = row

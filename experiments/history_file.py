@@ -36,19 +36,24 @@ _TABLES = (
 
 def open_history(path: Path, writable: bool) -> sqlite3.Connection:
     """For a reader, a history that does not exist yet is an empty one."""
-    with explained(path):
-        if os.path.exists(path):
-            with path.open("rb") as file:  # SQLite itself would put journal files beside it
-                header = file.read(100)
-            if header.startswith(b"SQLite format 3\0"):
-                _refuse_newer(path, int.from_bytes(header[60:64], "big"))
-        elif writable:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        else:
-            return _empty()
-        frozen = not writable and not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
-        address = path.as_uri() + ("?immutable=1" if frozen else "")  # an archive has no room for journal files
+    path = path.resolve()  # SQLite keeps its log beside the target of a symbolic link
+    has_log = Path(f"{path}-wal").exists()
+    if os.path.exists(path):
+        _refuse_newer(path, _format_without_writing(path, has_log))
+        if writable and path.stat().st_nlink > 1:
+            raise InputError(
+                f"{path} has another name, by a hard link, and SQLite cannot write such a file safely; replace it "
+                "with a copy of itself, or copy the whole workspace"
+            )
+    elif writable:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    else:
+        return _empty()
+    frozen = not writable and not has_log and not os.access(path.parent, os.W_OK)
+    address = path.as_uri() + ("?immutable=1" if frozen else "")  # a read-only folder cannot hold a log
+    with contextlib.ExitStack() as cleanup:
         database = sqlite3.connect(address, uri=True, timeout=60, isolation_level=None, check_same_thread=False)
+        cleanup.callback(database.close)
         found = database.execute("PRAGMA user_version").fetchone()[0]
         _refuse_newer(path, found)
         if found == 0 and not writable:
@@ -58,7 +63,16 @@ def open_history(path: Path, writable: bool) -> sqlite3.Connection:
 
             with FileLock(f"{path}.lock"):  # SQLite does not wait its turn to change the journal mode
                 _create(database, path)
-        return database
+        cleanup.pop_all()
+    return database
+
+
+def _format_without_writing(path: Path, has_log: bool) -> int:
+    """An ordinary connection would create a log, or merge one into the file. 0 where the format cannot be told."""
+    address = path.as_uri() + ("?mode=ro" if has_log else "?immutable=1")
+    with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(address, uri=True)) as database:
+        return database.execute("PRAGMA user_version").fetchone()[0]
+    return 0
 
 
 def _empty() -> sqlite3.Connection:

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ..cluster.pieces import Checkpoint, Machine
 from ..solver.snapshot import Snapshot
 from .history import History
-from .history_file import explained
 from .history_filters import storable
 from .runs import Run, RunRecord, canonical, restart_size
 
@@ -35,17 +34,18 @@ class HistoryWriter(History):
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
         """All or nothing, and on the disk when it ends. An inner one is part of the outer."""
-        if self._database.in_transaction:
-            yield
-            return
-        try:
-            self._rows("BEGIN IMMEDIATE")
-            yield
-            self._rows("COMMIT")
-        finally:
-            if self._database.in_transaction:
-                self._shared.clear()
-                self._database.rollback()
+        with self._connection.opened() as database:
+            if database.in_transaction:
+                yield
+                return
+            try:
+                database.execute("BEGIN IMMEDIATE")
+                yield
+                database.execute("COMMIT")
+            finally:
+                if database.in_transaction:
+                    self._shared.clear()
+                    database.rollback()
 
     def fresh_repetition(self, identity: str) -> int:
         """That of this job's unfinished fresh start, so that repeating the command resumes it; or else a new one."""
@@ -76,8 +76,8 @@ class HistoryWriter(History):
                 self._rows("DELETE FROM job_tags WHERE job = ?", [job_id])
 
     def link(self, job_id: str, keys: Iterable[str]) -> None:
-        with self.transaction(), explained(self.path):
-            self._database.executemany("INSERT OR IGNORE INTO job_runs VALUES (?, ?)", ((job_id, key) for key in keys))
+        with self.transaction(), self._connection.opened() as database:
+            database.executemany("INSERT OR IGNORE INTO job_runs VALUES (?, ?)", ((job_id, key) for key in keys))
 
     def add_instance(self, instance: "Instance") -> None:
         if not self._rows("SELECT 1 FROM instances WHERE key = ?", [instance.key]):
@@ -128,8 +128,8 @@ class HistoryWriter(History):
                 rows.append(
                     (*place, point["iterations"], point["claimed_cost"], *times, solutions[point["solution"]], machine)
                 )
-        with explained(self.path):
-            self._database.executemany("INSERT OR IGNORE INTO checkpoints VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        with self._connection.opened() as database:
+            database.executemany("INSERT OR IGNORE INTO checkpoints VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
     def checkpoints(self, family: str, i_ils: int, i_max: int) -> list[StoredCheckpoint]:
         columns = ", ".join(StoredCheckpoint._fields)
@@ -193,5 +193,5 @@ class HistoryWriter(History):
 
     def _insert(self, table: str, **columns: Any) -> int:
         statement = f"INSERT OR IGNORE INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
-        with explained(self.path):
-            return self._database.execute(statement, list(columns.values())).lastrowid or 0
+        with self._connection.opened() as database:
+            return database.execute(statement, list(columns.values())).lastrowid or 0

@@ -69,6 +69,7 @@ class Job:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
             self.history = HistoryWriter(self.options.workspace)
+            stack.callback(self.history.close)
             identity = content_hash(self.kind, self.definition)
             self.repetition = self.history.fresh_repetition(identity) if self.options.fresh else 0
             self.id = content_hash(identity, self.repetition)[:12]

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...solver.errors import InputError
+from ...solver.readers.text import is_database_in_use
 from ...solver.snapshot import Snapshot
 from . import adapter_snapshot
 from .common import converted
@@ -88,6 +89,8 @@ def _contents(name: str, declaration: Path, key: str) -> bytes:
     file = declaration.parent / Path(name).expanduser()
     if not file.exists() and key == "program" and (on_path := shutil.which(name)):
         file = Path(on_path)
+    if is_database_in_use(file):
+        raise InputError(f"{declaration}, key {key}: {file} is a database that is in use; give a backup of it")
     try:
         return file.read_bytes()
     except OSError as error:

@@ -1,6 +1,7 @@
 """From a file's bytes to its lines, however it was saved."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -40,7 +41,15 @@ class Line(NamedTuple):
         return f"line {self.number}"
 
 
+def is_database_in_use(path: Path) -> bool:
+    """Such a file must not be opened: closing it again would drop the locks that SQLite holds for this process."""
+    name = os.path.realpath(path).removesuffix("-shm")
+    return os.path.exists(f"{name}-wal") or os.path.exists(f"{name}-journal")
+
+
 def read_bytes(path: Path) -> bytes:
+    if "\0" not in str(path) and is_database_in_use(path):
+        raise UnknownLayout("is a database that is in use; give an instance file")
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
