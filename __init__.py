@@ -7,17 +7,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .experiments.comparison import compare
-    from .experiments.history import History
+    from .experiments.comparison.comparing import compare
+    from .experiments.history.reader import History
     from .solver.errors import InputError, VrptuneError
-    from .solver.evaluation import evaluate
-    from .solver.instance import Instance
-    from .solver.plans import write_plan
+    from .solver.costing.evaluation import evaluate
+    from .solver.problem.instance import Instance
+    from .solver.output.plans import write_plan
     from .solver.readers import read_instance
-    from .solver.sets import load_instances
-    from .solver.solution import Route, Visit
-    from .solver.solving import solve
-    from .tuning.studies import tune
+    from .solver.catalogue.sets import load_instances
+    from .solver.problem.solution import Route, Visit
+    from .solver.running.solving import solve
+    from .tuning.study.running import tune
 
 __all__ = [
     "History",

@@ -13,12 +13,12 @@ from pathlib import Path
 
 import psutil
 
-from vrptune.experiments.job import Job, JobOptions, Watcher
+from vrptune.experiments.jobs.job import Job, JobOptions, Watcher
 from vrptune.experiments.runs import Run
-from vrptune.experiments.solvers import Solver
-from vrptune.experiments.tracking import Tracker
-from vrptune.solver.snapshot import working_tree
-from vrptune.solver.synthetic import generate
+from vrptune.experiments.jobs.solver_specs import Solver
+from vrptune.experiments.tracking.tracker import Tracker
+from vrptune.solver.running.snapshot import working_tree
+from vrptune.solver.catalogue.synthetic import generate
 
 STAGES = 10
 OPEN_SUBMISSIONS = 1000

@@ -13,9 +13,9 @@ import tempfile
 import time
 
 from vrptune.cluster.pieces import pack_routes
-from vrptune.experiments.history_writer import HistoryWriter
+from vrptune.experiments.history.writer import HistoryWriter
 from vrptune.experiments.runs import Run
-from vrptune.experiments.solvers import Solver
+from vrptune.experiments.jobs.solver_specs import Solver
 
 RUNS_A_JOB = 5000
 RUNS_A_SETTING = 50

@@ -15,14 +15,14 @@ import time
 
 from vrptune.cluster.machine import this_machine
 from vrptune.cluster.pieces import pack_routes
-from vrptune.experiments.comparison import compare
-from vrptune.experiments.job import Job, JobOptions
+from vrptune.experiments.comparison.comparing import compare
+from vrptune.experiments.jobs.job import Job, JobOptions
 from vrptune.experiments.runs import Run
-from vrptune.experiments.solvers import parse_solver
-from vrptune.solver.evaluation import evaluate
-from vrptune.solver.instance import CLASSES, Instance
-from vrptune.solver.solution import routes_from_plain
-from vrptune.solver.synthetic import generate
+from vrptune.experiments.jobs.solver_specs import parse_solver
+from vrptune.solver.costing.evaluation import evaluate
+from vrptune.solver.problem.instance import CLASSES, Instance
+from vrptune.solver.problem.solution import routes_from_plain
+from vrptune.solver.catalogue.synthetic import generate
 
 SOLVERS = ("paper", "default")
 SEEDS = 50

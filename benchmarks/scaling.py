@@ -9,12 +9,12 @@ import argparse
 import tempfile
 import time
 
-from vrptune.experiments.job import Job, JobOptions
+from vrptune.experiments.jobs.job import Job, JobOptions
 from vrptune.experiments.runs import Run
-from vrptune.experiments.solvers import Solver
-from vrptune.solver.snapshot import working_tree
-from vrptune.solver.solving import solve
-from vrptune.solver.synthetic import generate
+from vrptune.experiments.jobs.solver_specs import Solver
+from vrptune.solver.running.snapshot import working_tree
+from vrptune.solver.running.solving import solve
+from vrptune.solver.catalogue.synthetic import generate
 
 CLASSES = ("C1", "C2", "R1", "R2", "RC1", "RC2")
 SEEDS = 6

@@ -8,12 +8,12 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
-from vrptune.experiments.solvers import parse_solver
-from vrptune.solver.evaluation import best_departures, evaluate
-from vrptune.solver.instance import Instance
-from vrptune.solver.settings import resolve
-from vrptune.solver.snapshot import working_tree
-from vrptune.solver.solution import routes_from_plain
+from vrptune.experiments.jobs.solver_specs import parse_solver
+from vrptune.solver.costing.evaluation import best_departures, evaluate
+from vrptune.solver.problem.instance import Instance
+from vrptune.solver.running.settings import resolve
+from vrptune.solver.running.snapshot import working_tree
+from vrptune.solver.problem.solution import routes_from_plain
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from typing import Any
 from ablation import POLISH_STEPS, STEPS
 from side_by_side import Trial, run_all
 
-from vrptune.solver.instance import Instance
+from vrptune.solver.problem.instance import Instance
 from vrptune.solver.readers import read_instance
 
 CLASSES = ("C1", "C2", "R1", "R2", "RC1", "RC2")

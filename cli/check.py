@@ -31,11 +31,11 @@ def check(
       vrptune check C101.txt solution.json --pickups paper
       vrptune check orders.xlsx plan.csv --capacity 800 --speed 40 --simulate
     """
-    from ..solver import simulation
-    from ..solver.evaluation import evaluate
-    from ..solver.readers.solutions import read_solution
-    from ..solver.sets import load_instance
-    from ..solver.solution_files import routes_to_json
+    from ..solver.costing import simulation
+    from ..solver.costing.evaluation import evaluate
+    from ..solver.readers.formats.solutions import read_solution
+    from ..solver.catalogue.sets import load_instance
+    from ..solver.readers.formats.json_solution import routes_to_json
 
     check_outputs(
         outputs or [], file, solution, instance_options.get("distances"), instance_options.get("travel_times")

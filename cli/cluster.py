@@ -17,9 +17,9 @@ def check(cluster: ClusterFlag = None, as_json: JsonFlag = False) -> None:
       vrptune cluster check --cluster head.example.org:6379
     """
     from ..cluster.check import check_nodes
-    from ..solver.settings import resolve
-    from ..solver.snapshot import working_tree
-    from ..solver.synthetic import generate
+    from ..solver.running.settings import resolve
+    from ..solver.running.snapshot import working_tree
+    from ..solver.catalogue.synthetic import generate
 
     instance = generate("RC1", 50)
     parameters = resolve(working_tree(), instance, "default", {"i_max": 1, "i_ils": 2000})

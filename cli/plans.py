@@ -10,9 +10,9 @@ from ..solver.errors import InputError
 from .output import print_table, say, show
 
 if TYPE_CHECKING:
-    from ..solver.evaluation import Evaluation
-    from ..solver.instance import Instance
-    from ..solver.solution import Routes
+    from ..solver.costing.evaluation import Evaluation
+    from ..solver.problem.instance import Instance
+    from ..solver.problem.solution import Routes
 
 OutputFlag = Annotated[
     list[Path] | None,
@@ -26,7 +26,7 @@ OutputFlag = Annotated[
 
 
 def check_outputs(outputs: Sequence[Path], *inputs: str | Path | None) -> None:
-    from ..solver.plans import check_destination
+    from ..solver.output.plans import check_destination
 
     for path in outputs:
         check_destination(path)
@@ -35,7 +35,7 @@ def check_outputs(outputs: Sequence[Path], *inputs: str | Path | None) -> None:
 
 
 def write_outputs(outputs: Sequence[Path], instance: "Instance", routes: "Routes", **details: Any) -> None:
-    from ..solver.plans import write_plan
+    from ..solver.output.plans import write_plan
 
     for path in sorted(outputs, key=lambda path: path.suffix.lower() == ".sol"):  # last, as it may refuse
         write_plan(path, instance, routes, **details)
@@ -43,7 +43,7 @@ def write_outputs(outputs: Sequence[Path], instance: "Instance", routes: "Routes
 
 
 def show_routes(instance: "Instance", routes: "Routes") -> None:
-    from ..solver.plans import plan_stops, time_text
+    from ..solver.output.plans import plan_stops, time_text
 
     columns = ["route", "customer", "name", "deliver", "pick up", "load", "window", "arrival", "±", "late"]
     rows: list[list[Any]] = []

@@ -36,7 +36,7 @@ def report(
       vrptune report
       vrptune report 3fa9c1 --output paper/results
     """
-    from ..experiments.history import History
+    from ..experiments.history.reader import History
     from ..experiments.reports import write_page
 
     if output and output.exists() and not output.is_dir():

@@ -36,9 +36,9 @@ def solve(
       vrptune solve C101.txt --pickups paper --preset paper --set n_p=12..15 --json
       vrptune solve orders.xlsx --capacity 800 --speed 40 -o plan.csv -o map.png
     """
-    from ..solver import solving
-    from ..solver.plans import solution_document
-    from ..solver.sets import load_instance
+    from ..solver.running import solving
+    from ..solver.output.plans import solution_document
+    from ..solver.catalogue.sets import load_instance
 
     overrides = solving.parse_settings(settings or [])
     check_outputs(outputs or [], file, instance_options.get("distances"), instance_options.get("travel_times"))

@@ -52,7 +52,7 @@ def tune(
       vrptune tune examples/default-study.toml --cpu-seconds 3600
     """
     from .. import tuning
-    from ..solver.settings import parse_settings
+    from ..solver.running.settings import parse_settings
 
     tuned = tuning.tune(
         study,
@@ -82,7 +82,7 @@ def tune(
 
 def _show(data: dict[str, Any]) -> None:
     from ..experiments.reports.page import cell_text
-    from ..tuning.report import trial_table
+    from ..tuning.study.report import trial_table
 
     columns, rows = trial_table(data, list(dict.fromkeys([0, *data["front"]])))
     print_table(columns, [list(map(cell_text, row)) for row in rows], "The start and the front, on the training runs")

@@ -16,8 +16,8 @@ from .link import Link, Message
 from .pieces import Outcome, Piece
 
 if TYPE_CHECKING:
-    from ..solver.instance import Instance
-    from ..solver.snapshot import Snapshot
+    from ..solver.problem.instance import Instance
+    from ..solver.running.snapshot import Snapshot
 
 _CLUSTER_PATIENCE = 40.0
 _LOCAL_PATIENCE = 300.0

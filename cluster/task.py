@@ -9,10 +9,10 @@ from typing import Any, TypedDict
 
 import scipy.special  # noqa: F401  (the evaluator imports it late, which each fork would do again)
 
-from ..solver.evaluation import best_departures, evaluate
-from ..solver.instance import Instance
-from ..solver.snapshot import Snapshot
-from ..solver.solution import Routes, routes_from_plain
+from ..solver.costing.evaluation import best_departures, evaluate
+from ..solver.problem.instance import Instance
+from ..solver.running.snapshot import Snapshot
+from ..solver.problem.solution import Routes, routes_from_plain
 from .guard import Killed, SignOfLife, SolverFault, guarded
 from .machine import this_machine
 from .pieces import Checkpoint, Outcome, Piece, failure, pack_routes

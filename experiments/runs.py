@@ -9,11 +9,11 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from ..solver.errors import InputError
-from ..solver.settings import resolve
+from ..solver.running.settings import resolve
 
 if TYPE_CHECKING:
-    from ..solver.instance import Instance
-    from .solvers import Solver
+    from ..solver.problem.instance import Instance
+    from .jobs.solver_specs import Solver
 
 LADDER = (1, 2, 3, 5, 7, *(step * 10**power for power in range(12) for step in (10, 15, 20, 30, 50, 70)))
 

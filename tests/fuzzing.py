@@ -10,9 +10,9 @@ from functools import cache
 import instance_samples as samples
 
 from vrptune.solver.errors import InputError
-from vrptune.solver.evaluation import evaluate
+from vrptune.solver.costing.evaluation import evaluate
 from vrptune.solver.readers import parse_instance
-from vrptune.solver.readers.solutions import parse_solution
+from vrptune.solver.readers.formats.solutions import parse_solution
 from vrptune.solver.search import formula
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from toy_solver import toy_run
 
 from vrptune import History, VrptuneError, read_instance
-from vrptune.experiments.history_writer import HistoryWriter
+from vrptune.experiments.history.writer import HistoryWriter
 
 MACHINE = {"host": "h", "cpu_model": "c", "software": {}}
 THREADS, STEPS = 2, 60

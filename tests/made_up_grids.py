@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from vrptune.experiments.comparison_grid import Entry, Grid
+from vrptune.experiments.comparison.grid import Entry, Grid
 
 
 def grid_of(costs, classes, sizes=None):

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from vrptune.experiments.history import History
-from vrptune.experiments.tracking_store import MlflowClient  # imported there with telemetry off
+from vrptune.experiments.history.reader import History
+from vrptune.experiments.tracking.mirror import MlflowClient  # imported there with telemetry off
 from vrptune.experiments.workspace import store_uri
 
 

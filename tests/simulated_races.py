@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from vrptune.tuning.pairs import Pairs
-from vrptune.tuning.race import Race
-from vrptune.tuning.space import Space
-from vrptune.tuning.space_table import dimensions_of
-from vrptune.tuning.trials import Objective, Outcome
+from vrptune.tuning.racing.pairs import Pairs
+from vrptune.tuning.racing.race import Race
+from vrptune.tuning.space.space import Space
+from vrptune.tuning.space.table import dimensions_of
+from vrptune.tuning.racing.trials import Objective, Outcome
 
 KINDS = {
     "x": "real",

@@ -14,7 +14,7 @@ from manual import PAGES, ROOT, blocks, commands
 from vrptune.cli.app import app
 from vrptune.solver.readers import parse_instance
 from vrptune.solver.search.parameters import PARAMETERS
-from vrptune.tuning.study_file import StudyKeys, checked
+from vrptune.tuning.study.file import StudyKeys, checked
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 TINY_SET = "synthetic-small:R1,C2:25"

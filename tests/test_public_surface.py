@@ -10,9 +10,9 @@ import typer
 
 import vrptune
 from vrptune.cli.app import app
-from vrptune.solver.options import InstanceOptions
+from vrptune.solver.problem.options import InstanceOptions
 from vrptune.solver.search.parameters import PARAMETERS, PRESETS
-from vrptune.tuning.study_file import BudgetKeys, StudyKeys
+from vrptune.tuning.study.file import BudgetKeys, StudyKeys
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 METHODS = {

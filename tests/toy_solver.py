@@ -7,11 +7,11 @@ search's rules. As a script, it runs a job: `python toy_solver.py RUNS [KEY=VALU
 import json
 from pathlib import Path
 
-from vrptune.experiments.job import Job, JobOptions, Watcher
+from vrptune.experiments.jobs.job import Job, JobOptions, Watcher
 from vrptune.experiments.runs import Run
-from vrptune.experiments.solvers import Solver
-from vrptune.solver.instance import Instance
-from vrptune.solver.snapshot import Snapshot
+from vrptune.experiments.jobs.solver_specs import Solver
+from vrptune.solver.problem.instance import Instance
+from vrptune.solver.running.snapshot import Snapshot
 
 ENTRY = """
 import ctypes, os, random, signal, subprocess, sys, time

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .results import Tuned
-    from .studies import tune
+    from .study.results import Tuned
+    from .study.running import tune
 
 __all__ = ["Tuned", "tune"]
 
@@ -13,6 +13,6 @@ def __getattr__(name: str) -> Any:
     """The studies load SciPy, which the command's help must not wait for."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from . import studies
+    from .study import running as studies
 
     return getattr(studies, name)

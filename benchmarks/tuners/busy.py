@@ -6,7 +6,7 @@ Busy is the sum of the runs' wall times, over two workers times the span from th
 import sys
 import tempfile
 
-from vrptune.experiments.history import History
+from vrptune.experiments.history.reader import History
 from vrptune.tuning import tune
 
 WORKERS = 2

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from table import Curve, Repetition
 
-from vrptune.tuning.axes import Choices
-from vrptune.tuning.dimensions import Dimension
-from vrptune.tuning.pairs import Pairs
-from vrptune.tuning.race import Race
-from vrptune.tuning.space import Space
-from vrptune.tuning.standings import Standings
-from vrptune.tuning.trials import Budget, Objective, Outcome, Request
+from vrptune.tuning.space.axes import Choices
+from vrptune.tuning.space.dimensions import Dimension
+from vrptune.tuning.racing.pairs import Pairs
+from vrptune.tuning.racing.race import Race
+from vrptune.tuning.space.space import Space
+from vrptune.tuning.racing.standings import Standings
+from vrptune.tuning.racing.trials import Budget, Objective, Outcome, Request
 
 IN_FLIGHT = 4  # as on two workers: results come this late, while the peers see each at once
 

@@ -12,7 +12,7 @@ import numpy as np
 from ours import race_on
 from table import Repetition, Table
 
-from vrptune.tuning.trials import Budget
+from vrptune.tuning.racing.trials import Budget
 
 CANDIDATES, SEEDS = 20, 2
 INSTANCES = [(f"{group}-{n}", group, n) for group in ("R1", "C1", "RC1", "R2", "C2", "RC2") for n in (200, 400, 600)]

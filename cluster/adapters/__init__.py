@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 from ...solver.errors import InputError
-from ...solver.snapshot import Snapshot
+from ...solver.running.snapshot import Snapshot
 
 __all__ = ["LIBRARIES", "adapter_snapshot", "library_snapshot"]
 

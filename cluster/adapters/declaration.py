@@ -9,8 +9,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...solver.errors import InputError
-from ...solver.readers.text import is_database_in_use
-from ...solver.snapshot import Snapshot
+from ...solver.readers.parsing.text import is_database_in_use
+from ...solver.running.snapshot import Snapshot
 from . import adapter_snapshot
 from .common import converted
 from .program_entry import placeholders

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from .page import Block, Code, Number, Paragraph, Section, Table
 
 if TYPE_CHECKING:
-    from ..history import History
+    from ..history.reader import History
     from ..runs import RunRecord
 
 

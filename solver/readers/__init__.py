@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from ..errors import InputError
-from ..instance import Instance
-from ..options import READING_OPTIONS, InstanceOptions, checked_options
-from .columns import recognise
-from .dimacs import is_dimacs, read_dimacs
-from .json_form import read_json
+from ..problem.instance import Instance
+from ..problem.options import READING_OPTIONS, InstanceOptions, checked_options
+from .tabular.columns import recognise
+from .formats.dimacs import is_dimacs, read_dimacs
+from .formats.json_form import read_json
 from .nodes import Reading, class_of
-from .solomon import is_solomon, read_solomon
-from .tables import read_text_table, read_workbook
-from .text import UnknownLayout, content_lines, decode, read_bytes
-from .vrplib import read_vrplib
-from .vrplib_parts import is_vrplib
-from .workbook import is_workbook
+from .formats.solomon import is_solomon, read_solomon
+from .tabular.tables import read_text_table, read_workbook
+from .parsing.text import UnknownLayout, content_lines, decode, read_bytes
+from .formats.vrplib import read_vrplib
+from .formats.vrplib_parts import is_vrplib
+from .tabular.workbook import is_workbook
 
 __all__ = ["Reading", "UnknownLayout", "parse_instance", "read_instance", "understand"]
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..instance import Instance
-from ..limits import MAX_AMOUNT, MAX_CUSTOMERS, MAX_DECIMALS, MAX_MATRIX_CUSTOMERS
-from ..metrics import Floats
+from ..problem.instance import Instance
+from ..problem.limits import MAX_AMOUNT, MAX_CUSTOMERS, MAX_DECIMALS, MAX_MATRIX_CUSTOMERS
+from ..problem.metrics import Floats
 
 _SERVICES = ("service", "delivery_time", "pickup_time")
 _VARIANCES = ("service_variance", "delivery_variance", "pickup_variance")

@@ -24,10 +24,10 @@ from toy_solver import run_job
 
 import vrptune
 from vrptune.cluster.environment import ray_environment
-from vrptune.experiments.history import History
+from vrptune.experiments.history.reader import History
 from vrptune.experiments.runs import Run, setting_of
-from vrptune.experiments.solvers import Solver
-from vrptune.experiments.tracking_server import mlflow_server
+from vrptune.experiments.jobs.solver_specs import Solver
+from vrptune.experiments.tracking.server import mlflow_server
 
 HEAD, ADDRESS = "10.77.0.1", "10.77.0.1:6379"
 NODES = {"node-a": "10.77.0.2", "node-b": "10.77.0.3"}

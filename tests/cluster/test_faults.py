@@ -15,7 +15,7 @@ import pytest
 from processes import TOY_JOB, LoopbackCluster, clean_environment, sessions_of, start_toy_job, survivors, wait_until
 from toy_solver import diary_lines, run_job, toy_run
 
-from vrptune.experiments.history import History
+from vrptune.experiments.history.reader import History
 
 
 def summary_of(process):

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...experiments.comparison_grid import known_mean
+from ...experiments.comparison.grid import known_mean
 from ...experiments.reports import COLUMN_WIDTH, Cell, Chart, Number, Table
-from ...experiments.reports.comparison_charts import error_bars, series, short
+from ...experiments.comparison.charts import error_bars, series, short
 from ...experiments.statistics import Interval, mean_interval
 from .results import Results, change
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...experiments.comparison_estimate import duration
-from ...experiments.comparison_grid import Grid, finished_result
+from ...experiments.jobs.time_estimate import duration
+from ...experiments.comparison.grid import Grid, finished_result
 from ...experiments.reports import Block, Number, Page, Paragraph, Section, Table, provenance
 from . import plots
 from .catalogue import EXPERIMENTS
@@ -17,7 +17,7 @@ from .design import Design, Experiment
 from .results import MEDIUM_UP_TO, Results
 
 if TYPE_CHECKING:
-    from ...experiments.history import History
+    from ...experiments.history.reader import History
 
 
 def paper_page(history: "History", job_id: str) -> Page:

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...experiments.comparison import check_seeds, nothing_run, split_options
-from ...experiments.comparison_estimate import Forecast, forecast
-from ...experiments.comparison_grid import Entry, Instances, gather_instances, run_grid, seconds_for
-from ...experiments.comparison_verdicts import finite
-from ...experiments.job import Job, JobOptions
+from ...experiments.comparison.comparing import check_seeds, nothing_run, split_options
+from ...experiments.jobs.time_estimate import Forecast, forecast
+from ...experiments.comparison.grid import Entry, Instances, gather_instances, run_grid, seconds_for
+from ...experiments.comparison.verdicts import finite
+from ...experiments.jobs.job import Job, JobOptions
 from ...experiments.reports import write_page
 from ...experiments.runs import Run
-from ...experiments.solvers import Solver, parse_solver
+from ...experiments.jobs.solver_specs import Solver, parse_solver
 from ...solver.errors import InputError
-from ...solver.instance import Instance
+from ...solver.problem.instance import Instance
 from .catalogue import EXPERIMENTS
 from .claims import Judged, judge
 from .design import Design, Experiment, Variant

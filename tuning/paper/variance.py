@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...experiments.comparison_grid import Grid
+from ...experiments.comparison.grid import Grid
 from ...experiments.reports import Cell, Number, Paragraph, Section, Table
 from ...experiments.statistics import Interval, mean_interval
-from ...solver.evaluation import evaluate
-from ...solver.instance import Instance
+from ...solver.costing.evaluation import evaluate
+from ...solver.problem.instance import Instance
 from . import plots
 from .claims import ABOVE_ZERO, COUNT, SHARE, Claim, about, about_share, share_above_zero, within
 from .design import ALL_SETS, Experiment, Variant
 from .results import LARGE, MEDIUM, SIZES, SMALL, Results, change, largest
 
 if TYPE_CHECKING:
-    from ...experiments.history import History
+    from ...experiments.history.reader import History
 
 LEVELS = (10, 20, 30, 40)
 

@@ -3,7 +3,7 @@
 import pytest
 from search_bench import OpenSearch, most_shared, random_instance
 
-from vrptune.solver.evaluation import evaluate
+from vrptune.solver.costing.evaluation import evaluate
 from vrptune.solver.search.parameters import OPERATORS
 
 TOLERANCE = 1e-4  # in cost. The search reads the normal distribution from a table; the evaluator does not.

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from vrptune.solver.instance import Instance
-from vrptune.solver.solving import solve
+from vrptune.solver.problem.instance import Instance
+from vrptune.solver.running.solving import solve
 
 CAPACITY = 3
 

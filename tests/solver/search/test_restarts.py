@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from search_bench import most_shared, random_instance, run
 
-from vrptune.solver.evaluation import best_departures, evaluate
-from vrptune.solver.instance import Instance
-from vrptune.solver.solution import routes_from_plain
-from vrptune.solver.solving import solve
-from vrptune.solver.synthetic import generate
+from vrptune.solver.costing.evaluation import best_departures, evaluate
+from vrptune.solver.problem.instance import Instance
+from vrptune.solver.problem.solution import routes_from_plain
+from vrptune.solver.running.solving import solve
+from vrptune.solver.catalogue.synthetic import generate
 
 SHORT = {"paper": {"i_max": 1, "i_ils": 30}, "default": {"i_ils": 600}}
 

@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pytest
 
-from vrptune.experiments.comparison_grid import Grid
-from vrptune.experiments.history import History
+from vrptune.experiments.comparison.grid import Grid
+from vrptune.experiments.history.reader import History
 from vrptune.solver.errors import InputError
-from vrptune.solver.synthetic import generate
+from vrptune.solver.catalogue.synthetic import generate
 from vrptune.tuning.paper import EXPERIMENTS, Design, reproduce
 
 INSTANCES = [generate("R1", 20), generate("C2", 20)]

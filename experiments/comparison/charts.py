@@ -1,0 +1,146 @@
+"""The figures of a comparison."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .grid import Grid, known_mean
+from .verdicts import Finding
+from ..reports.page import COLUMN_WIDTH, DASHES, MARKERS, PAGE_WIDTH, PALETTE, Block, Chart, Paragraph
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..history.reader import History
+
+MAPPED_SOLVERS = 6
+PROFILE_POINTS = 400
+
+
+def series(index: int) -> dict[str, Any]:
+    """One series' colour and marker, the same in every figure."""
+    return {"color": PALETTE[index % len(PALETTE)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def error_bars(estimates: Sequence[Sequence[float]]) -> NDArray:
+    """Matplotlib's form of (estimate, low, high) triples. An unbounded interval gets no bar."""
+    value, low, high = np.array(estimates, dtype=float).reshape(-1, 3).T
+    value = np.where(np.isfinite(low) & np.isfinite(high), value, np.nan)
+    return np.maximum([value - low, high - value], 0)
+
+
+def short(name: str, width: int = 40) -> str:
+    """A name that fits a legend. Matplotlib leaves out one that starts with an underscore."""
+    name = " ".join(name.split())
+    name = name if len(name) <= width else f"{name[: width // 2 - 1]}…{name[-width // 2 :]}"
+    return f" {name}" if name.startswith("_") else name
+
+
+def _legend(figure: "Figure", names: Sequence[str]) -> None:
+    fitting = int(figure.get_figwidth() * 14 / (7 + max(len(short(name)) for name in names)))
+    figure.legend(loc="outside upper center", ncols=max(1, fitting))
+
+
+def intervals(findings: Sequence[Finding], reference: str, margin: float) -> Chart:
+    solvers = list(dict.fromkeys(finding.solver for finding in findings))
+    names = [short(finding.group, 24) for finding in findings if finding.solver == solvers[0]]
+
+    def draw(figure: "Figure") -> None:
+        axes = figure.subplots()
+        axes.axvspan(-margin, margin, color="0.9", linewidth=0)
+        axes.axvline(0, color="0.4", linewidth=0.6)
+        for index, solver in enumerate(solvers):
+            changes = [finding.on_these.change for finding in findings if finding.solver == solver]
+            places = np.arange(len(names)) + 0.6 * ((index + 0.5) / len(solvers) - 0.5)
+            estimates, bars = [change.estimate for change in changes], error_bars(changes)
+            axes.errorbar(estimates, places, xerr=bars, linestyle="", label=short(solver), **series(index + 1))
+        axes.set_yticks(range(len(names)), names)
+        axes.set(xlabel=f"Change in cost against {short(reference)} (%)", ylim=(len(names) - 0.5, -0.5))
+        _legend(figure, solvers)
+
+    height = min(12, 1.0 + len(names) * (0.13 + 0.06 * len(solvers)))
+    caption = "Change in cost on these instances, with 95% intervals. The grey band is the margin of equivalence."
+    return Chart("verdicts", caption, draw, (PAGE_WIDTH, height))
+
+
+def _gaps(grid: Grid) -> NDArray:
+    """Per cent above the best cost that any run found on the instance; NaN for a failed run."""
+    costs = grid.charged_costs()
+    return np.where(np.isnan(grid.metric("cost")), np.nan, 100 * (costs / costs.min(axis=(0, 2), keepdims=True) - 1))
+
+
+def profiles(grid: Grid) -> Chart:
+    def draw(figure: "Figure") -> None:
+        axes, gaps = figure.subplots(), _gaps(grid)
+        end = max(0.1, 1.05 * float(np.nan_to_num(gaps).max()))
+        for index, label in enumerate(grid.labels):
+            own = np.sort(gaps[index][np.isfinite(gaps[index])])
+            steps = np.concatenate([[0], own[:: max(1, own.size // PROFILE_POINTS)], own[-1:], [end]])
+            shares = 100 * np.searchsorted(own, steps, side="right") / gaps[index].size
+            style = {"color": series(index)["color"], "linestyle": DASHES[index % len(DASHES)]}
+            axes.step(steps, shares, where="post", label=short(label), **style)
+        axes.set(xlabel="Cost above the best found (%)", ylabel="Runs within that cost (%)", ylim=(-2, 102))
+        _legend(figure, grid.labels)
+
+    caption = "Performance profiles: higher is better. A failed run is within no cost."
+    return Chart("profiles", caption, draw, (COLUMN_WIDTH, 2.7))
+
+
+def cost_against_time(grid: Grid) -> Chart:
+    def draw(figure: "Figure") -> None:
+        axes = figure.subplots()
+        gaps, seconds = known_mean(_gaps(grid), axis=2), known_mean(grid.metric("cpu_seconds"), axis=2)
+        for index, label in enumerate(grid.labels):
+            times = np.maximum(seconds[index], 1e-4)
+            axes.plot(times, gaps[index], linestyle="", alpha=0.7, label=short(label), **series(index))
+        if np.isfinite(seconds).any() and np.nanmax(seconds) > 5 * np.nanmin(seconds):
+            axes.set_xscale("log")
+        else:
+            axes.set_xlim(0, 1.1 * float(np.nan_to_num(seconds).max()) or 1)
+        axes.set(xlabel="CPU time of a run (s)", ylabel="Cost above the best found (%)")
+        _legend(figure, grid.labels)
+
+    return Chart("cost-time", "Cost against time: a mark for each solver and instance.", draw, (COLUMN_WIDTH, 2.7))
+
+
+def route_maps(grid: Grid, history: "History") -> list[Block]:
+    """The best solutions on the instances where the second solver does best and worst against the reference."""
+    logs = np.log(grid.charged_costs()).mean(axis=2)
+    order = np.argsort(logs[1] - logs[0], kind="stable").tolist()
+    blocks: list[Block] = []
+    for word, index in {"best": order[0], "worst": order[-1]}.items():
+        entry, instance = grid.instances[index], history.instance(grid.instances[index].key)
+        if instance.coordinates is None:
+            blocks.append(Paragraph(f"{entry.name} has no coordinates, so it has no map."))
+        else:
+            where = f", where {grid.labels[1]} does {word}" if len(order) > 1 else ""
+            caption = f"The best routes of each solver on {entry.name}{where}. Split customers are marked."
+            blocks.append(_maps(grid, index, instance, history, f"routes-{word}", caption))
+        if len(order) == 1:
+            break
+    return blocks
+
+
+def _maps(grid: Grid, index: int, instance: Any, history: "History", name: str, caption: str) -> Chart:
+    from ...solver.output.maps import draw_routes
+
+    labels = grid.labels[:MAPPED_SOLVERS]
+    columns = 2 if len(labels) in (2, 4) else 3
+    rows = math.ceil(len(labels) / columns)
+
+    def draw(figure: "Figure") -> None:
+        for solver, label in enumerate(labels):
+            axes = figure.add_subplot(rows, columns, solver + 1)
+            if solved := [record for record in grid.cell(solver, index) if record.error is None]:
+                best = min(solved, key=lambda record: record.metrics["cost"])
+                draw_routes(axes, instance, history.routes(best.key))
+                about = "cost {cost:,.1f}, {vehicles:.0f} vehicles, {split_customers:.0f} split".format(**best.metrics)
+            else:
+                about = "every run failed"
+                axes.set_axis_off()
+            axes.set_title(f"{short(label, 30)}\n{about}")
+
+    return Chart(name, caption, draw, (PAGE_WIDTH, rows * (PAGE_WIDTH / columns + 0.5)))

@@ -1,0 +1,45 @@
+"""Make a stored run again, from the solver version and the instance that the history holds."""
+
+from dataclasses import dataclass
+
+from ...cluster.pieces import unpack_routes, whole_run
+from ...cluster.task import perform
+from ...solver.errors import VrptuneError
+from .reader import History
+from ..runs import RunRecord
+
+
+@dataclass(frozen=True)
+class Rerun:
+    """`matches` means the same routes and departures, or the same failure. `differences` are in the software."""
+
+    stored: RunRecord
+    matches: bool
+    cost: float | None
+    cpu_seconds: float
+    error: str | None
+    differences: list[str]
+
+
+def rerun(history: History, key: str) -> Rerun:
+    """It runs here, alone and undivided, even if it was first read from a larger run. Nothing is stored."""
+    stored = history.run(key)
+    goods = {
+        stored.solver_version: history.snapshot(stored.solver_version).files,
+        stored.instance_key: history.instance(stored.instance_key).to_bytes(),
+    }
+    piece = whole_run(
+        stored.solver_version, stored.instance_key, dict(stored.parameters), stored.seed, stored.time_limit
+    )
+    report = perform([piece], goods.__getitem__)
+    if not report["outcomes"]:
+        raise VrptuneError(f"the run did not finish: {report['killed']}")
+    outcome = report["outcomes"][0]
+    cost, matches = None, outcome["error"] == stored.error
+    for end in outcome["checkpoints"]:
+        assert end["metrics"] and end["solution"]
+        cost = end["metrics"]["cost"]
+        matches = matches and unpack_routes(end["solution"]) == history.routes(stored.key)
+    then, now = history.machine(stored.key)["software"], outcome["machine"]["software"]
+    differences = [f"{name} was {then[name]}, is {now.get(name)}" for name in then if then[name] != now.get(name)]
+    return Rerun(stored, matches, cost, outcome["cpu_seconds"], outcome["error"], differences)

@@ -1,0 +1,174 @@
+"""Get missing runs made, with no restart run that the history or a piece under way already gives."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...cluster.environment import redacted
+from ...cluster.guard import SolverFault
+from ...cluster.pieces import Outcome, Piece, unpack_routes
+from ..history.writer import HistoryWriter, StoredCheckpoint
+from ..runs import LADDER, Run, RunRecord
+
+_LADDER_DEPTH = 100  # rungs further below a run's I_ILS than this factor are cheaper to run than to keep
+
+
+@dataclass(eq=False)
+class Request:
+    """A run that is not stored yet, and who waits for it."""
+
+    key: str
+    run: Run
+    family: str | None
+    counts: frozenset[int]  # smaller I_ILS that others will ask for
+    tickets: list[Any] = field(default_factory=list)
+    ordered: int = 0  # restarts that were run for it, not borrowed
+    done: bool = False
+
+
+@dataclass(eq=False)
+class _Order:
+    request: Request
+    restarts: set[int]  # those still to come
+    counts: set[int]
+
+
+def checkpoint_counts(run: Run, named: Iterable[int]) -> set[int]:
+    """The I_ILS counts that can be read from the restarts of this run."""
+    count = run.parameters["i_ils"]
+    if run.reuse != "iterations":
+        return {count}
+    rungs = (rung for rung in LADDER if rung * _LADDER_DEPTH >= count)
+    return {smaller for smaller in (*rungs, *named, count) if smaller <= count}
+
+
+class Execution:
+    """`send` gives a piece to the workers, and `deliver` gets each request with its record once that is written."""
+
+    def __init__(
+        self,
+        history: HistoryWriter,
+        job_id: str,
+        send: Callable[[Piece, Run], None],
+        deliver: Callable[[Request, RunRecord], None],
+    ) -> None:
+        self._history, self._job_id, self._send, self._deliver = history, job_id, send, deliver
+        self.requests: dict[str, Request] = {}
+        self.orders: dict[int, _Order] = {}
+        self._waiting: dict[str, list[Request]] = defaultdict(list)
+        self._under_way: dict[str, list[_Order]] = defaultdict(list)
+
+    _piece_ids = itertools.count()
+
+    def start(self, request: Request) -> None:
+        self.requests[request.key] = request
+        if request.family is None:
+            self._order(request, None)
+        else:
+            self._waiting[request.family].append(request)
+            self._advance(request, request.family)
+
+    def accept(self, outcome: Outcome) -> None:
+        order = self.orders[outcome["id"]]
+        request, family = order.request, order.request.family
+        order.restarts.difference_update(outcome["restarts"] or ())
+        if not order.restarts:
+            del self.orders[outcome["id"]]
+            if family:
+                _remove(self._under_way, family, order)
+        machine = self._history.machine_id(outcome["machine"])
+        if outcome["error"]:
+            if not request.done:
+                times = {"cpu_seconds": outcome["cpu_seconds"], "wall_seconds": outcome["wall_seconds"]}
+                self._finish(request, metrics=times, machine=machine, error=redacted(outcome["error"]))
+        elif family is None:
+            (whole,) = outcome["checkpoints"]
+            times = {"cpu_seconds": outcome["cpu_seconds"], "wall_seconds": outcome["wall_seconds"]}
+            metrics = {**(whole["metrics"] or {}), "iterations": whole["iterations"], **times}
+            solution = self._history.add_solution(whole["solution"])
+            self._finish(request, metrics=metrics, machine=machine, solution=solution)
+        else:
+            self._history.add_checkpoints(family, outcome["checkpoints"], machine)
+        if family:
+            costed = {point["solution"]: point["metrics"] for point in outcome["checkpoints"] if point["metrics"]}
+            for waiting in list(self._waiting.get(family, ())):
+                self._advance(waiting, family, costed)
+
+    def _advance(self, request: Request, family: str, costed: dict[Any, Any] | None = None) -> None:
+        count = request.run.parameters["i_ils"]
+        stored = self._history.checkpoints(family, count, request.run.restarts)
+        missing = set(range(request.run.restarts)).difference(point.restart for point in stored)
+        if not missing:
+            self._assemble(request, stored, costed or {})
+            return
+        for order in self._under_way.get(family, ()):
+            if count in order.counts:
+                missing -= order.restarts
+        if missing:
+            self._order(request, sorted(missing))
+
+    def _order(self, request: Request, restarts: list[int] | None) -> None:
+        run = request.run
+        order = _Order(request, set(restarts or ()), checkpoint_counts(run, request.counts) if restarts else set())
+        piece = Piece(
+            id=next(self._piece_ids),
+            version=run.solver.snapshot.version,
+            instance_key=run.instance.key,
+            parameters=run.parameters,
+            seed=run.seed,
+            time_limit=run.time_limit,
+            restarts=restarts,
+            ladder=sorted(order.counts)[:-1],
+            kind="timed" if run.time_limit else f"{run.solver.snapshot.version} {run.solver.preset}",
+            size=run.restart_size,
+        )
+        request.ordered += len(restarts or [0])
+        self.orders[piece["id"]] = order
+        if request.family:
+            self._under_way[request.family].append(order)
+        self._send(piece, run)
+
+    def _assemble(self, request: Request, restarts: list[StoredCheckpoint], costed: dict[Any, Any]) -> None:
+        """The run that these restarts make, exactly as if it had been run alone."""
+        best = min((point for point in restarts if point.solution), key=lambda point: point.claimed_cost)
+        totals = {
+            "iterations": sum(point.iterations for point in restarts),
+            "cpu_seconds": restarts[0].setup_seconds + sum(point.cpu_seconds for point in restarts),
+            "wall_seconds": sum(point.wall_seconds for point in restarts),
+        }
+        packed = self._history.solution(best.solution)
+        try:
+            result = {
+                "metrics": (costed.get(packed) or _costed(request.run, packed)) | totals,
+                "solution": best.solution,
+            }
+        except SolverFault as fault:
+            result = {"metrics": totals, "error": str(fault)}
+        with self._history.transaction():
+            machine = self._history.machine_of(point.machine for point in restarts)
+            self._finish(request, machine=machine, derived=request.ordered < len(restarts), **result)
+
+    def _finish(self, request: Request, **result: Any) -> None:
+        record = self._history.add_run(request.key, self._job_id, request.run, **result)
+        request.done = True
+        del self.requests[request.key]
+        if request.family:
+            _remove(self._waiting, request.family, request)
+        self._deliver(request, record)
+
+
+def _costed(run: Run, packed: bytes) -> dict[str, Any]:
+    from ...cluster.task import exact_metrics
+
+    try:
+        return exact_metrics(run.instance, unpack_routes(packed))
+    except (TypeError, ValueError) as error:
+        raise SolverFault(f"the solver's answer is garbled: {error}") from None
+
+
+def _remove(lists: dict[str, list[Any]], key: str, item: Any) -> None:
+    lists[key].remove(item)
+    if not lists[key]:
+        del lists[key]

@@ -1,0 +1,183 @@
+"""From what users name (files, folders, globs, named sets and parts of them) to instances."""
+
+import glob
+import logging
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple, Unpack
+
+from .downloads import PublicFile, download, find_files, public_files
+from ..errors import InputError
+from ..problem.instance import CLASSES, Instance
+from ..problem.options import READING_OPTIONS, InstanceOptions, checked_options
+from ..readers import UnknownLayout, read_instance
+from ..readers.nodes import class_of
+from .synthetic import generate, synthetic_name
+
+DEFAULT_SET = "synthetic-large"
+SETS = {
+    "synthetic-small": "generated, for quick trials",
+    "synthetic-medium": "generated, the size of Solomon's",
+    "synthetic-large": "generated to resemble paper-large; the default",
+    "paper-small": "Wang and Chen's small instances",
+    "paper-medium": "Solomon's instances",
+    "paper-large": "Gehring and Homberger's, a stand-in for the paper's own",
+}
+_SYNTHETIC_SIZES = {
+    "synthetic-small": (25, 50),
+    "synthetic-medium": (100,),
+    "synthetic-large": (200, 400, 600, 800, 1000),
+}
+_NO_INSTANCES = (".md", ".sol", ".png", ".svg", ".pdf", ".html", ".toml", ".py", ".tour", ".log")
+
+Spec = str | PathLike[str] | Instance
+_log = logging.getLogger("vrptune")
+
+
+class Member(NamedTuple):
+    """An instance of a named set, before it is read or generated."""
+
+    name: str
+    instance_class: str
+    n: int
+    source: PublicFile | None = None
+
+
+def load_instances(specs: Spec | Iterable[Spec] = DEFAULT_SET, **options: Unpack[InstanceOptions]) -> list[Instance]:
+    """The instances that the specs name, each once. What readers ignored or assumed is logged as a warning.
+
+    A spec is a file, a folder, a glob, a named set, or part of one, such as "paper-large:R1,C1:200".
+    """
+    given = checked_options(options)
+    instances: dict[str, Instance] = {}
+    for spec in [specs] if isinstance(specs, str | PathLike | Instance) else specs:
+        for instance in _load(spec, given):
+            if (first := instances.setdefault(instance.key, instance)).name != instance.name:
+                _log.warning("%s is the same instance as %s, and is left out", instance.name, first.name)
+    if not instances:
+        raise InputError(f"no instances are given; name a file, a folder, a glob or one of {', '.join(SETS)}")
+    uses = Counter(instance.name for instance in instances.values())
+    return [
+        each if uses[each.name] == 1 else replace(each, name=f"{each.name}-{key[:6]}")
+        for key, each in instances.items()
+    ]
+
+
+def load_instance(spec: Spec, **options: Unpack[InstanceOptions]) -> Instance:
+    """The one instance that a spec names."""
+    count = len(members(str(spec))) if is_named_set(spec) else 1
+    instances = load_instances(spec, **options) if count == 1 else []
+    if len(instances) != 1:
+        raise InputError(
+            f"{spec} names {len(instances) or count} instances; give one file, or one as synthetic-large:R1:200"
+        )
+    return instances[0]
+
+
+def is_named_set(spec: Spec) -> bool:
+    return isinstance(spec, str) and spec.partition(":")[0].lower() in SETS and not Path(spec).is_file()
+
+
+def members(spec: str) -> list[Member]:
+    """The members of a named set that have one of the classes, one of the sizes and one of the names in the spec."""
+    name, *terms = (term.strip() for term in re.split("[:,]", spec.lower()))
+    if name not in SETS:
+        raise InputError(f"there is no set {name!r}; give one of {', '.join(SETS)}")
+    if name in _SYNTHETIC_SIZES:
+        everyone = [Member(synthetic_name(kind, n), kind, n) for n in _SYNTHETIC_SIZES[name] for kind in CLASSES]
+    else:
+        everyone = [_public_member(item) for item in public_files() if item.set == name]
+    traits = [
+        (
+            {each.instance_class.lower()},
+            {str(each.n)},
+            {each.name.lower(), each.source.paper_name if each.source else ""},
+        )
+        for each in everyone
+    ]
+    wanted = [set(filter(None, terms)) & set().union(*kind) for kind in zip(*traits, strict=True)]
+    chosen = [
+        each
+        for each, own in zip(everyone, traits, strict=True)
+        if all(not asked or asked & has for asked, has in zip(wanted, own, strict=True))
+    ]
+    if not chosen or set(filter(None, terms)) - set().union(*wanted):
+        classes = ", ".join(dict.fromkeys(each.instance_class for each in everyone))
+        sizes = ", ".join(map(str, sorted({each.n for each in everyone})))
+        raise InputError(
+            f"{spec} is no part of {name}; pick by class ({classes}), size ({sizes}) or name ({everyone[0].name})"
+        )
+    return chosen
+
+
+def _public_member(item: PublicFile) -> Member:
+    name = Path(item.file).stem
+    hundreds = int(name.split("_")[1]) if "_" in name else 1  # C1_4_1, or C101
+    n = int(name[4:6]) if item.set == "paper-small" else 100 * hundreds  # rcdp2501
+    return Member(name, class_of(name), n, item)
+
+
+def fetch(chosen: Iterable[Member]) -> dict[str, Path]:
+    """The files of those members that have one, by name, downloaded where they are not on this machine."""
+    sources = {each.name: each.source for each in chosen if each.source}
+    found = find_files(sources.values()) if sources else {}
+    if len(found) < len(sources):
+        _log.warning("downloading %d instance files, once", len(sources) - len(found))
+    return {name: found.get(source) or download(source) for name, source in sources.items()}
+
+
+def _load(spec: Spec, options: dict[str, Any]) -> Iterator[Instance]:
+    model = {name: value for name, value in options.items() if name not in READING_OPTIONS}
+    if isinstance(spec, Instance):
+        yield spec.with_options(**model)
+    elif is_named_set(spec):
+        chosen, model = members(str(spec)), {"pickups": "paper", **model}
+        paths = fetch(chosen)
+        for member in chosen:
+            plain = read_instance(paths[member.name]) if member.source else generate(member.instance_class, member.n)
+            yield replace(plain.with_options(**model), name=member.name)
+    else:
+        yield from _load_files(str(spec), options)
+
+
+def _load_files(spec: str, options: dict[str, Any]) -> Iterator[Instance]:
+    path = Path(spec).expanduser()
+    is_single = path.exists() and not path.is_dir()
+    if is_single:
+        paths = [path]
+    else:
+        pattern = f"{glob.escape(str(path))}/**" if path.is_dir() else str(path)
+        matrices = [Path(options[name]).resolve() for name in ("distances", "travel_times") if name in options]
+        found = map(Path, sorted(glob.glob(pattern, recursive=True), key=_natural_order))
+        paths = [each for each in found if _may_be_instance(each) and each.resolve() not in matrices]
+    if not spec or not paths:
+        what = "holds no instance file" if path.is_dir() else "is no file, folder or named set"
+        raise InputError(f"{spec!r} {what}; check the path, or give one of {', '.join(SETS)}")
+    for each in paths:
+        try:
+            instance = read_instance(each, **options)
+        except UnknownLayout as error:
+            if len(paths) == 1:
+                raise
+            _log.warning("left out, as no instance: %s", _printable(str(error).split(";")[0]))
+            continue
+        for note in instance.notes:
+            _log.warning("%s", _printable(f"{each}: {note}"))
+        yield instance
+
+
+def _may_be_instance(path: Path) -> bool:
+    is_paperwork = path.name.lower().startswith(("readme", "license", "licence", "~$"))
+    return path.is_file() and path.suffix.lower() not in _NO_INSTANCES and not is_paperwork
+
+
+def _natural_order(text: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), text)
+
+
+def _printable(text: str) -> str:
+    return "".join(char if char.isprintable() else "?" for char in text)

@@ -1,0 +1,50 @@
+"""How a file was understood, as data that `vrptune instances show` prints."""
+
+from typing import Any
+
+import numpy as np
+
+from ..problem.instance import Instance
+from ..problem.options import PRICES
+from ..readers import Reading
+
+
+def describe(instance: Instance, reading: Reading) -> dict[str, Any]:
+    has_variances = instance.delivery_variance is not None or instance.pickup_variance is not None
+    alpha, beta = (instance.delivery > 0) | (instance.pickup == 0), instance.pickup > 0
+    full_visits = alpha * instance.services["delivery_time"] + beta * instance.services["pickup_time"]
+    ends = np.concatenate([instance.ready, instance.due])
+    pace = instance.time_per_distance
+    return {
+        "name": instance.name,
+        "layout": reading.layout,
+        "class": instance.instance_class,
+        "columns": reading.columns,
+        "depot": reading.depot,
+        "customers": instance.n,
+        "capacity": instance.amount(instance.capacity),
+        "total_delivery": instance.amount(int(instance.delivery.sum())),
+        "total_pickup": instance.amount(int(instance.pickup.sum())),
+        "smallest_unit": instance.amount(1),
+        "least_vehicles": instance.k_min,
+        "vehicles_in_file": instance.vehicles,
+        "distances": "matrix" if instance.distances is not None else instance.metric,
+        "rounding": instance.rounding,
+        "travel_times": "matrix" if instance.travel_times is not None else f"{pace:g} for each unit of distance",
+        "times": "minutes after midnight" if instance.clock else "plain numbers",
+        "customers_with_windows": int((np.isfinite(instance.ready[1:]) | np.isfinite(instance.due[1:])).sum()),
+        "depot_opens": float(instance.ready[0]),
+        "latest_time": float(ends[np.isfinite(ends)].max()),
+        "mean_full_visit": float(full_visits[1:].mean()),
+        "prices": {name.removesuffix("_cost"): getattr(instance, name) for name in PRICES},
+        "travel_variance": _variance(instance, "travel", instance.travel_variances is not None),
+        "service_variance": _variance(instance, "service", has_variances),
+        "notes": list(instance.notes),
+        "key": instance.key,
+    }
+
+
+def _variance(instance: Instance, part: str, has_own: bool) -> str:
+    constant, ratio = getattr(instance, f"{part}_variance"), getattr(instance, f"{part}_variance_ratio")
+    terms = [f"{constant:g}"] * bool(constant or not ratio) + [f"{ratio:g} of the mean"] * bool(ratio)
+    return "each its own" if has_own else " + ".join(terms)

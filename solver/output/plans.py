@@ -1,0 +1,134 @@
+"""A solution as a plan for people and other programs: a table of visits, JSON, CSV, VRPLIB's format, or a map."""
+
+import csv
+import io
+import json
+import os
+import re
+from collections import Counter
+from itertools import pairwise
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..costing.evaluation import chance_above_zero, evaluate
+from ..problem.instance import Instance
+from .maps import save_map
+from ..costing.schedule import schedule
+from ..problem.solution import Routes
+from ..readers.formats.json_solution import routes_to_json
+
+_PICTURES = (".png", ".svg", ".pdf")
+_FORMS = (".json", ".csv", ".sol", *_PICTURES)
+
+
+class Stop(NamedTuple):
+    """A visit, or as customer 0 the return to the depot. Amounts are in the file's unit; `load` is on leaving."""
+
+    route: int
+    departure: float
+    customer: int
+    name: str
+    delivery: float
+    pickup: float
+    load: float
+    ready: float
+    due: float
+    arrival: float
+    arrival_deviation: float
+    chance_late: float
+
+
+def plan_stops(instance: Instance, routes: Routes) -> list[list[Stop]]:
+    """The stops of each used route of a feasible solution."""
+    used = tuple(route for route in routes if route.visits)
+    times = schedule(instance, used)
+    ready, due = instance.ready[times.node], instance.due[times.node]
+    late = chance_above_zero(times.arrival - due, times.deviation)
+    timings = np.column_stack([ready, due, times.arrival, times.deviation, late]).tolist()
+    plan = []
+    for number, (route, (start, end)) in enumerate(zip(used, pairwise(times.starts), strict=True), 1):
+        load, stops = sum(visit.delivery for visit in route.visits), []
+        for (customer, delivery, pickup), timing in zip((*route.visits, (0, 0, 0)), timings[start:end], strict=True):
+            load += pickup - delivery
+            name = instance.names[customer] if instance.names else ""
+            amounts = [instance.amount(units) for units in (delivery, pickup, load)]
+            stops.append(Stop._make([number, route.departure, customer, name, *amounts, *timing]))
+        plan.append(stops)
+    return plan
+
+
+def time_text(instance: Instance, time: float) -> str:
+    """A time as the instance's file would write it; nothing for the open end of a window."""
+    if not np.isfinite(time):
+        return ""
+    if instance.clock and time >= 0:
+        return "{:02}:{:02}".format(*divmod(round(time), 60))
+    return f"{time:.1f}".removesuffix(".0")
+
+
+def solution_document(instance: Instance, routes: Routes, **details: Any) -> dict[str, Any]:
+    """A solution's JSON form: its metrics, any details, and its routes."""
+    metrics = evaluate(instance, routes).metrics()
+    return {"instance": instance.name, **metrics, **details, "routes": routes_to_json(instance, routes)}
+
+
+def check_destination(path: str | PathLike[str]) -> None:
+    """Refuse, before any search, a file that `write_plan` could not write."""
+    path = Path(path)
+    if path.suffix.lower() not in _FORMS:
+        raise InputError(f"{path}: the extension says what to write; give one of {', '.join(_FORMS)}")
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"{path}: cannot be written; give a file in a folder that exists and is yours")
+
+
+def write_plan(path: str | PathLike[str], instance: Instance, routes: Routes, **details: Any) -> None:
+    """Write a feasible solution in the form that the file's extension names. `details` go into JSON."""
+    check_destination(path)
+    path = Path(path)
+    form = path.suffix.lower()
+    if form in _PICTURES:
+        save_map(path, instance, routes)
+    elif form == ".json":
+        path.write_text(json.dumps(solution_document(instance, routes, **details), indent=1) + "\n", encoding="utf-8")
+    elif form == ".csv":
+        text = _csv(instance, routes)
+        path.write_text(
+            text, encoding="utf-8" if text.isascii() else "utf-8-sig"
+        )  # without the mark Excel garbles names
+    else:
+        path.write_text(_vrplib(path, instance, routes), encoding="utf-8")
+
+
+def _csv(instance: Instance, routes: Routes) -> str:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow([*Stop._fields, *(["departure_clock", "arrival_clock"] if instance.clock else [])])
+    for stops in plan_stops(instance, routes):
+        for stop in stops[:-1]:
+            name = "'" + stop.name if re.match(r"\s*[-+=@]", stop.name) else stop.name  # or a spreadsheet would run it
+            rounded = [round(value, 6) if np.isfinite(value) else "" for value in stop[-5:]]
+            clocks = [time_text(instance, time) for time in (stop.departure, stop.arrival) if instance.clock]
+            writer.writerow([*stop._replace(name=name)[:-5], *rounded, *clocks])
+    return buffer.getvalue()
+
+
+def _vrplib(path: Path, instance: Instance, routes: Routes) -> str:
+    used = [route for route in routes if route.visits]
+    customer, calls = Counter(visit.customer for route in used for visit in route.visits).most_common(1)[0]
+    if calls > 1:
+        raise InputError(
+            f"{path}: VRPLIB's format has no amounts, so cannot say how {instance.label(customer)} is split; "
+            "write .json or .csv, or solve with --set split=false"
+        )
+    lines = [
+        f"Route #{number}: {' '.join(str(visit.customer) for visit in route.visits)}"
+        for number, route in enumerate(used, 1)
+    ]
+    lines.append(f"Cost {evaluate(instance, routes).cost:.12g}")
+    if np.isfinite(instance.ready[1:]).any() or np.isfinite(instance.due).any():
+        lines.append("Departures: " + " ".join(repr(float(route.departure)) for route in used))
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,259 @@
+"""An instance: a depot, customers, vehicles, and the prices and variances that give a solution its cost."""
+
+import hashlib
+import io
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .amounts import Integers, paper_pickups, whole_units
+from ..errors import InputError
+from .metrics import METRICS, ROUNDINGS, Floats
+from .options import PRICES, READING_OPTIONS, InstanceOptions, checked_options
+from .validation import as_array, validate
+
+CLASSES = ("R1", "C1", "RC1", "R2", "C2", "RC2")
+_CELLS_IN_A_BLOCK = 1_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Instance:
+    """Row 0 of every array is the depot. Make one with `read_instance` or `Instance.from_arrays`."""
+
+    name: str = "instance"
+    instance_class: str = "other"
+    names: tuple[str, ...] | None = None
+    vehicles: int | None = None  # the file's fleet, which is no limit
+    clock: bool = False  # times are minutes after midnight
+
+    capacity: int
+    delivery: Integers
+    pickup: Integers
+    decimals: int = 0  # the three above count units of 10**-decimals
+
+    ready: Floats
+    due: Floats
+    delivery_time: Floats
+    pickup_time: Floats
+    delivery_variance: Floats | None = None  # each customer's own, in place of `service_variance`
+    pickup_variance: Floats | None = None
+    whole_stop: bool = False  # the four above are a whole stop's, so halved where both directions are served
+
+    coordinates: Floats | None = None
+    metric: str = "euclidean"
+    rounding: str = "none"
+    distances: Floats | None = None
+    travel_times: Floats | None = None
+    travel_variances: Floats | None = None
+    time_per_distance: float = 1.0
+
+    fixed_cost: float = 100.0
+    travel_cost: float = 1.0
+    early_cost: float = 0.1
+    late_cost: float = 1.0
+    overtime_cost: float = 0.0
+    travel_variance: float = 1.0
+    travel_variance_ratio: float = 0.0
+    service_variance: float = 20.0
+    service_variance_ratio: float = 0.0
+
+    notes: tuple[str, ...] = field(default=())  # what a reader ignored or assumed
+
+    def __post_init__(self) -> None:
+        validate(self)
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)  # the key is computed once
+
+    @classmethod
+    def from_arrays(
+        cls,
+        *,
+        capacity: float,
+        delivery: ArrayLike | None = None,
+        pickup: ArrayLike | None = None,
+        coordinates: ArrayLike | None = None,
+        distances: ArrayLike | None = None,
+        ready: ArrayLike | None = None,
+        due: ArrayLike | None = None,
+        service_time: ArrayLike | None = None,
+        delivery_time: ArrayLike | None = None,
+        pickup_time: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+        **others: Any,
+    ) -> "Instance":
+        """An instance from lists or arrays whose first entry is the depot's. Amounts may have decimals.
+
+        `service_time` is a whole stop's; `delivery_time` and `pickup_time` give its parts instead. One number
+        stands for all customers. `others` are any other fields of the class, and `variance_ratio` or `speed`.
+        """
+        if delivery is None and pickup is None:
+            raise InputError("give `delivery`, `pickup` or both, with the depot's 0 first")
+        if service_time is not None and not (delivery_time is None and pickup_time is None):
+            raise InputError("give either `service_time`, or `delivery_time` and `pickup_time`")
+        size = as_array("delivery", pickup if delivery is None else delivery).size
+
+        def column(name: str, values: ArrayLike | None, default: float = 0.0, depot: float = 0.0) -> Floats:
+            array = as_array(name, default if values is None else values)
+            if array.ndim == 0:
+                return np.array([depot] + [float(array)] * (size - 1))
+            if array.shape != (size,):
+                raise InputError(f"`{name}` has the shape {array.shape}; give {size} values, the depot's first")
+            return array
+
+        options = {name: others.pop(name) for name in ("variance_ratio", "speed") if name in others}
+        if unknown := set(others) - {item.name for item in fields(cls) if item.name != "decimals"}:
+            raise InputError(f"an instance has no {min(unknown)!r}; see help(Instance)")
+        if service_time is not None:
+            delivery_time = pickup_time = service_time
+            others["whole_stop"] = True
+        for name, values in (("coordinates", coordinates), ("distances", distances)):
+            others[name] = values
+        for name in ("coordinates", "distances", "travel_times", "travel_variances"):
+            if others.get(name) is not None:
+                others[name] = as_array(name, others[name])
+        for name in ("delivery_variance", "pickup_variance"):
+            if others.get(name) is not None:
+                others[name] = column(name, others[name])
+        opens = column("ready", ready, -np.inf)
+        opens[:1][opens[:1] == -np.inf] = 0
+        checked_options({"capacity": capacity})
+        units, deliveries, pickups, decimals = whole_units(
+            capacity, column("delivery", delivery), column("pickup", pickup)
+        )
+        instance = cls(
+            capacity=units,
+            delivery=deliveries,
+            pickup=pickups,
+            decimals=decimals,
+            ready=opens,
+            due=column("due", due, np.inf, np.inf),
+            delivery_time=column("delivery_time", delivery_time),
+            pickup_time=column("pickup_time", pickup_time),
+            names=None if names is None else tuple(map(str, names)),
+            **others,
+        )
+        return instance.with_options(**options)
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name}: {self.n} customers, class {self.instance_class}>"
+
+    @property
+    def n(self) -> int:
+        return len(self.delivery) - 1
+
+    @property
+    def k_min(self) -> int:
+        """The least number of vehicles that can carry the amounts."""
+        return max(1, -(-int(max(self.delivery.sum(), self.pickup.sum())) // self.capacity))
+
+    def amount(self, units: float) -> float:
+        """A number of smallest units, in the unit of the user's file."""
+        return units / 10**self.decimals if self.decimals else units
+
+    def label(self, customer: int) -> str:
+        """How messages call a customer: its number, and its name if it has one."""
+        return f"customer {customer}" + (f" ({self.names[customer]})" if self.names and self.names[customer] else "")
+
+    def with_options(self, **options: Unpack[InstanceOptions]) -> "Instance":
+        """A copy with other prices, variances, capacity, rounding, speed or pickups."""
+        given = checked_options(options)
+        if reading := set(given) & set(READING_OPTIONS):
+            raise InputError(f"{self.name} is not read from a file, so --{min(reading).replace('_', '-')} is of no use")
+        changes: dict[str, Any] = {name: float(given[name]) for name in PRICES if name in given}
+        if "rounding" in given:
+            changes["rounding"] = given["rounding"]
+        if "speed" in given:
+            if self.travel_times is not None:
+                raise InputError(f"{self.name} has travel times of its own; leave out --speed")
+            changes["time_per_distance"] = 60 / given["speed"]
+        for part, own in (("travel", ["travel_variances"]), ("service", ["delivery_variance", "pickup_variance"])):
+            constant = given.get(f"{part}_variance")
+            if constant is not None or "variance_ratio" in given:
+                changes[f"{part}_variance"] = float(constant or 0)
+                changes[f"{part}_variance_ratio"] = float(given["variance_ratio"] if constant is None else 0)
+                changes.update(dict.fromkeys(own))
+        if "capacity" in given:
+            unit = 10**self.decimals
+            amounts = whole_units(given["capacity"], self.delivery / unit, self.pickup / unit)
+            changes.update(zip(("capacity", "delivery", "pickup", "decimals"), amounts, strict=True))
+        if given.get("pickups") == "paper":
+            changes["pickup"] = paper_pickups(changes.get("delivery", self.delivery), int(given.get("pickup_seed", 0)))
+        return replace(self, **changes) if changes else self
+
+    def leg_distances(self, origins: Integers, destinations: Integers) -> Floats:
+        """The lengths of the legs between two arrays of nodes, which broadcast."""
+        if self.distances is not None:
+            lengths = self.distances[origins, destinations]
+        else:
+            assert self.coordinates is not None
+            lengths = METRICS[self.metric](self.coordinates[origins], self.coordinates[destinations])
+        return np.where(origins == destinations, 0.0, ROUNDINGS[self.rounding](lengths))
+
+    @cached_property
+    def services(self) -> dict[str, Floats]:
+        """The final means and variances of a full delivery and of a full pickup at each node."""
+        share = np.where((self.delivery > 0) & (self.pickup > 0) & self.whole_stop, 0.5, 1.0)
+        share[0] = 0
+        services = {}
+        for part in ("delivery", "pickup"):
+            mean, own = getattr(self, f"{part}_time") * share, getattr(self, f"{part}_variance")
+            common = np.where(mean > 0, self.service_variance + self.service_variance_ratio * mean, 0.0)
+            services[f"{part}_time"] = mean
+            services[f"{part}_variance"] = common if own is None else own * share
+        return services
+
+    def problem(self) -> dict[str, Any]:
+        """The plain data that solvers get. `distances` is None for unrounded Euclidean distance."""
+        problem = {name: value.copy() if isinstance(value, np.ndarray) else value for name, value in self._content()}
+        if self.distances is not None or (self.metric, self.rounding) != ("euclidean", "none"):
+            nodes = np.arange(self.n + 1)
+            problem["distances"] = matrix = np.empty((len(nodes), len(nodes)))
+            step = max(1, _CELLS_IN_A_BLOCK // len(nodes))
+            for start in range(0, len(nodes), step):
+                matrix[start : start + step] = self.leg_distances(nodes[start : start + step, None], nodes)
+        return problem
+
+    def _content(self) -> list[tuple[str, Any]]:
+        arrays = ("delivery", "pickup", "ready", "due", "coordinates", "distances", "travel_times", "travel_variances")
+        numbers = ("time_per_distance", "travel_variance", "travel_variance_ratio", *PRICES)
+        return [
+            ("capacity", self.capacity),
+            *((name, getattr(self, name)) for name in arrays),
+            *self.services.items(),
+            *((name, float(getattr(self, name)) + 0) for name in numbers),
+        ]
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of all that a solution or its cost depends on, and of nothing else."""
+        digest = hashlib.sha256(repr((self.n, self.metric, self.rounding, self.decimals)).encode())
+        for name, value in self._content():
+            digest.update(name.encode())
+            if isinstance(value, np.ndarray):
+                digest.update((value + 0).astype("<f8").tobytes())  # adding 0 makes -0.0 the same as 0.0
+            else:
+                digest.update(repr(value).encode())
+        return digest.hexdigest()
+
+    def to_bytes(self) -> bytes:
+        """The instance as a NumPy archive without pickles."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        arrays: dict[str, Any] = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        header = json.dumps({name: value for name, value in values.items() if name not in arrays}, default=float)
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, header=np.frombuffer(header.encode(), np.uint8), **arrays)
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Instance":
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            arrays = dict(archive)
+        header = json.loads(arrays.pop("header").tobytes())
+        arrays |= {name: tuple(item) if isinstance(item, list) else item for name, item in header.items()}
+        return cls(**arrays)

@@ -1,0 +1,63 @@
+"""What a user can say about instances, beside their files: the commands' flags, with underscores."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any, TypedDict
+
+from ..errors import InputError
+from .limits import MAX_NUMBER
+from .metrics import ROUNDINGS
+
+
+class InstanceOptions(TypedDict, total=False):
+    """Options that are left out, or None, keep what the file or the model says."""
+
+    pickups: str | None
+    pickup_seed: int | None
+    capacity: float | None
+    rounding: str | None
+    speed: float | None
+    fixed_cost: float | None
+    travel_cost: float | None
+    early_cost: float | None
+    late_cost: float | None
+    overtime_cost: float | None
+    travel_variance: float | None
+    service_variance: float | None
+    variance_ratio: float | None
+    # The rest say how to read a file.
+    columns: Mapping[str, str] | Sequence[str] | None
+    depot: str | int | None
+    sheet: str | None
+    encoding: str | None
+    decimal: str | None
+    distances: str | None
+    travel_times: str | None
+
+
+PRICES = ("fixed_cost", "travel_cost", "early_cost", "late_cost", "overtime_cost")
+READING_OPTIONS = ("columns", "depot", "sheet", "encoding", "decimal", "distances", "travel_times")
+_POSITIVE = ("capacity", "speed")
+_NUMBERS = (*PRICES, *_POSITIVE, "travel_variance", "service_variance", "variance_ratio")
+_CHOICES = {"pickups": ("file", "paper"), "rounding": tuple(ROUNDINGS), "decimal": ("point", "comma")}
+
+
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that have a value, once each is known to be valid."""
+    given = {name: value for name, value in options.items() if value is not None}
+    for name, value in given.items():
+        flag = "--" + name.replace("_", "-")
+        if name not in InstanceOptions.__annotations__:
+            raise InputError(f"{name!r} is no instance option; use {', '.join(InstanceOptions.__annotations__)}")
+        if name in _CHOICES and value not in _CHOICES[name]:
+            raise InputError(f"{flag} cannot be {value!r}; give one of {', '.join(_CHOICES[name])}")
+        if name == "pickup_seed" and (isinstance(value, bool) or not isinstance(value, Integral)):
+            raise InputError(f"{flag} cannot be {value!r}; give a whole number")
+        if name in _NUMBERS:
+            least = 1 / MAX_NUMBER if name in _POSITIVE else 0
+            number: Any = value if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+            if not least <= number <= MAX_NUMBER:
+                wanted = "above 0" if least else "from 0"
+                raise InputError(f"{flag} cannot be {value!r}; give a number {wanted} up to {MAX_NUMBER:g}")
+    return given

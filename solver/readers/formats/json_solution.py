@@ -1,0 +1,62 @@
+"""A solution in the JSON form that `solve --json` prints and `check` reads."""
+
+from typing import Any
+
+from ...errors import InputError
+from ...problem.instance import Instance
+from ...problem.limits import MAX_NUMBER
+from ...problem.solution import Route, Routes, Visit
+
+_FORM = '{"routes": [{"departure": 0, "visits": [{"customer": 1, "delivery": 8, "pickup": 6}]}]}'
+
+
+def routes_to_json(instance: Instance, routes: Routes) -> list[dict[str, Any]]:
+    """The value of a solution's `routes`: amounts in the file's own unit, and names where customers have them."""
+    return [
+        {"departure": float(route.departure), "visits": [_visit_to_json(instance, visit) for visit in route.visits]}
+        for route in routes
+    ]
+
+
+def _visit_to_json(instance: Instance, visit: Visit) -> dict[str, Any]:
+    return {
+        "customer": int(visit.customer),
+        **({"name": instance.names[visit.customer]} if instance.names else {}),
+        "delivery": instance.amount(int(visit.delivery)),
+        "pickup": instance.amount(int(visit.pickup)),
+    }
+
+
+def routes_from_json(instance: Instance, data: Any) -> Routes:
+    """Routes from a solution, or from its `routes` alone. Whether they are feasible is left to `evaluate`."""
+    listed = data.get("routes") if isinstance(data, dict) else data
+    if not isinstance(listed, list):
+        raise InputError(f"there is no list of routes; a solution looks like {_FORM}")
+    routes = []
+    for index, route in enumerate(listed):
+        place = f"routes[{index}]"
+        departure = _number(route, "departure", place)
+        if not isinstance(route.get("visits"), list):
+            raise InputError(f"{place} has no list of visits; a solution looks like {_FORM}")
+        visits = []
+        for position, visit in enumerate(route["visits"]):
+            numbers = (_number(visit, key, f"{place}.visits[{position}]") for key in Visit._fields)
+            visits.append(visit_in_units(instance, *numbers))
+        routes.append(Route(float(departure), tuple(visits)))
+    return tuple(routes)
+
+
+def visit_in_units(instance: Instance, customer: float, delivery: float, pickup: float) -> Visit:
+    """A visit from amounts in the file's unit. What is not whole stays so, for `evaluate` to name."""
+    unit = 10**instance.decimals
+    values: list[Any] = [customer, delivery * unit, pickup * unit]
+    return Visit(*(round(value) if abs(value - round(value)) <= 1e-14 * abs(value) else value for value in values))
+
+
+def _number(item: Any, key: str, place: str) -> float:
+    if not isinstance(item, dict) or key not in item:
+        raise InputError(f"{place} has no {key!r}; a solution looks like {_FORM}")
+    value = item[key]
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= MAX_NUMBER**2:
+        raise InputError(f"{place}.{key} is {value!r:.40}; give a finite number")
+    return value

@@ -1,0 +1,101 @@
+"""Reads a solution in any of the data forms that are written: JSON, CSV (also saved as a workbook), or VRPLIB's."""
+
+import math
+import re
+from os import PathLike
+from pathlib import Path
+
+from ...errors import InputError
+from ...costing.evaluation import best_departures
+from ...problem.instance import Instance
+from ...problem.limits import MAX_VISITS
+from ...problem.solution import Route, Routes, Visit
+from .json_solution import routes_from_json, visit_in_units
+from ..tabular.columns import squash
+from ..tabular.grid import Grid, cell_text, read_grid
+from .json_form import parse_json
+from ..parsing.numbers import NumberStyle, number, whole_number, words
+from ..parsing.text import Line, content_lines, decode, read_bytes
+from ..tabular.workbook import is_workbook, read_sheets
+
+_COLUMNS = ("route", "departure", "customer", "delivery", "pickup")
+_ROUTE = re.compile(r"route\s*#?\s*\d+\s*:(.*)", re.IGNORECASE)
+_DEPARTURES = re.compile(r"departures\b[\s:]*(.*)", re.IGNORECASE)
+
+
+def read_solution(path: str | PathLike[str], instance: Instance, notes: list[str] | None = None) -> Routes:
+    """The routes in a file, feasible or not. What had to be assumed is added to `notes`."""
+    try:
+        return parse_solution(read_bytes(Path(path)), instance, [] if notes is None else notes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_solution(data: bytes, instance: Instance, notes: list[str]) -> Routes:
+    if is_workbook(data):
+        return _from_table(next(iter(read_sheets(data, notes).values())), instance)
+    text = decode(data, None, [])
+    if re.match(r"\s*[\[{]", text):
+        return routes_from_json(instance, parse_json(text))
+    lines = content_lines(text)
+    if any(_ROUTE.match(line.text) for line in lines[:50]):
+        return _from_vrplib(lines, instance, notes)
+    return _from_table(read_grid(text, MAX_VISITS), instance)
+
+
+def _from_table(grid: Grid, instance: Instance) -> Routes:
+    for index, header in enumerate(grid.rows[:50]):
+        names = [squash(cell_text(cell)) for cell in header.cells]
+        if all(names.count(name) == 1 for name in _COLUMNS):
+            rows = grid.rows[index + 1 :]
+            break
+    else:
+        raise InputError(
+            f"is no solution; give JSON, VRPLIB's format, or a table with the columns {', '.join(_COLUMNS)}"
+        )
+    positions, places = [names.index(name) for name in _COLUMNS], [row.place for row in rows]
+    for row in rows:
+        if len(row.cells) <= max(positions) or (grid.delimiter and any(row.cells[len(names) :])):
+            raise InputError(f"{row.place}: has {len(row.cells)} fields, but the header has {len(names)}; mend it")
+    style = NumberStyle([cell for row in rows for cell in row.cells], grid.delimiter, None)
+    columns = [
+        style.column([row.cells[position] for row in rows], places, f"the {name}")
+        for name, position in zip(_COLUMNS, positions, strict=True)
+    ]
+    routes: dict[float, tuple[float, list[Visit]]] = {}
+    for place, *values in zip(places, *columns, strict=True):
+        if any(map(math.isnan, values)):
+            raise InputError(f"{place}: has an empty cell; give each visit its {', '.join(_COLUMNS)}")
+        departure, visits = routes.setdefault(values[0], (values[1], []))
+        if departure != values[1]:
+            raise InputError(f"{place}: route {values[0]:g} left at {departure:g} above; give it one departure")
+        visits.append(visit_in_units(instance, *values[2:]))
+    return tuple(Route(departure, tuple(visits)) for departure, visits in routes.values())
+
+
+def _from_vrplib(lines: list[Line], instance: Instance, notes: list[str]) -> Routes:
+    """Each visit serves its customer in full."""
+    tours, departures, count = [], None, 0
+    for line in lines:
+        if match := _ROUTE.match(line.text):
+            customers = [whole_number(text, line.place, "a customer") for text in words(Line(line.number, match[1]))]
+            if (count := count + len(customers) + 1) > MAX_VISITS:
+                raise InputError(f"{line.place}: there are more than the limit of {MAX_VISITS:,} visits")
+            tours.append(tuple(_full_visit(instance, customer) for customer in customers))
+        elif match := _DEPARTURES.match(line.text):
+            departures = [number(text, line.place, "a departure") for text in words(Line(line.number, match[1]))]
+        elif line.text[0].isdigit():
+            raise InputError(f"{line.place}: belongs to no route; write each route on one line, as Route #1: 4 2 7")
+    if departures is None:
+        if math.isfinite(instance.ready[1:].max()):
+            notes.append("has no departure times, so each route leaves at its best time")
+        return best_departures(instance, tuple(Route(float(instance.ready[0]), visits) for visits in tours))
+    if len(departures) != len(tours):
+        raise InputError(f"has {len(departures)} departures for {len(tours)} routes; give one for each, or none")
+    return tuple(map(Route, departures, tours))
+
+
+def _full_visit(instance: Instance, customer: int) -> Visit:
+    if not 1 <= customer <= instance.n:
+        return Visit(customer, 0, 0)
+    return Visit(customer, int(instance.delivery[customer]), int(instance.pickup[customer]))

@@ -1,0 +1,24 @@
+"""Study, preset and program files, however they were saved."""
+
+import logging
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError
+
+
+def read_toml(path: Path, cure: str) -> dict[str, Any]:
+    """`cure` says what kind of file is wanted."""
+    from .text import decode, read_bytes
+
+    guesses: list[str] = []
+    try:
+        content = tomllib.loads(decode(read_bytes(path), None, guesses))
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).split(';')[0]}; {cure}, in UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not TOML ({error}); {cure}") from None
+    for guess in guesses:
+        logging.getLogger(__name__).warning("%s %s; save it as UTF-8 to be sure", path, guess.split(";")[0])
+    return content

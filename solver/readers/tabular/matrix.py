@@ -1,0 +1,116 @@
+"""A matrix that goes with a table: a square, with or without labels, or one row for each leg."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...errors import InputError
+from ...problem.metrics import Floats
+from .grid import Grid, Row, cell_text
+from ..nodes import check_size
+from ..parsing.numbers import Cell, NumberStyle, looks_numeric
+from ..parsing.text import quoted
+from ..parsing.times import durations
+
+_FROM = ("from", "origin", "source", "start")
+_TO = ("to", "destination", "target", "end")
+
+
+def label_key(cell: Cell) -> str:
+    """A label such that 7, 7.0 and 007 are the same, in any letter case."""
+    text = cell_text(cell).casefold().removesuffix(".0")
+    return text.lstrip("0") or "0" if text.isdecimal() else text
+
+
+def read_matrix(grid: Grid, labelings: list[list[str]], size: int, decimal: str | None) -> Floats:
+    """The matrix in the table's row order; an entry is from its row to its column. `labelings`: the ids, the names."""
+    rows = grid.rows
+    if not rows:
+        raise InputError("the matrix is empty; fill it")
+    check_size(size - 1, rows[0].place, matrix=True)
+    while (
+        len(rows) > 1
+        and sum(cell != "" for cell in rows[0].cells) == 1
+        and not looks_numeric(rows[0].cells[0])
+        and size > 2
+    ):
+        rows = rows[1:]  # a title
+    first = [cell_text(cell).casefold() for cell in rows[0].cells]
+    if len(first) == 3 and first[0].startswith(_FROM) and first[1].startswith(_TO):
+        return _from_legs(rows[1:], labelings, size, grid.delimiter, decimal)
+    if len(rows) not in (size, size + 1):
+        raise InputError(f"{rows[-1].place}: the matrix has {len(rows)} rows; give one for each of the {size} places")
+    header, rows = (rows[0], rows[1:]) if len(rows) > size else (None, rows)
+    width = max(len(_trimmed(row.cells)) for row in rows)
+    has_labels = width > size
+    down = _order([row.cells[0] for row in rows], labelings, size, rows[0].place) if has_labels else None
+    across = _order(_trimmed(header.cells)[-size:], labelings, size, header.place) if header else None
+    down, across = down or across or list(range(size)), across or down or list(range(size))
+    body = []
+    for row, origin in zip(rows, down, strict=True):
+        cells = _trimmed(row.cells)[has_labels:]
+        if len(cells) == size - 1 and across[-1] == origin:
+            cells.append("")
+        if len(cells) != size:
+            raise InputError(f"{row.place}: the matrix row has {len(cells)} entries; give {size}, one for each place")
+        cells[across.index(origin)] = 0.0
+        body.append(Row(row.place, cells))
+    matrix = np.empty((size, size))
+    matrix[np.ix_(down, across)] = entries(body, grid.delimiter, decimal)
+    return matrix
+
+
+def _trimmed(cells: list[Cell]) -> list[Cell]:
+    end = len(cells)
+    while end and cells[end - 1] == "":
+        end -= 1
+    return cells[:end]
+
+
+def entries(rows: Sequence[Row], delimiter: str, decimal: str | None) -> Floats:
+    """Rows of equal length as numbers, none missing or negative."""
+    cells = [cell for row in rows for cell in row.cells]
+    places = [row.place for row in rows for _ in row.cells]
+    style = NumberStyle([], delimiter, decimal)
+    has_units = any(isinstance(cell, str) and (":" in cell or cell[-1:].isalpha()) for cell in cells[:100])
+    what = "a matrix entry"
+    values = np.array(durations(cells, places, style, what)[0] if has_units else style.column(cells, places, what))
+    for index in np.flatnonzero(~(values >= 0))[:1]:
+        raise InputError(f"{places[index]}: a matrix entry is {quoted(cells[index])}; give a number of 0 or more")
+    return values.reshape(len(rows), -1)
+
+
+def _order(labels: Sequence[Cell], labelings: list[list[str]], size: int, place: str) -> list[int]:
+    """The table row that each label stands for."""
+    keys = [label_key(label) for label in labels]
+    counted = [[str(row + start) for row in range(size)] for start in (0, 1)]
+    has_numbers = any(all(label.isdecimal() for label in labeling) for labeling in labelings)
+    for labeling in labelings + ([] if has_numbers else counted):
+        rows = {label_key(label): row for row, label in enumerate(labeling)}
+        if len(keys) == len(rows) == size and set(keys) == set(rows):
+            return [rows[key] for key in keys]
+    known = {label_key(label) for labeling in labelings for label in labeling}
+    stranger = next((f"{quoted(key)} is not in the table" for key in keys if key not in known), "some are missing")
+    raise InputError(f"{place}: of the matrix's labels, {stranger}; label it with the table's ids or names, each once")
+
+
+def _from_legs(rows: list[Row], labelings: list[list[str]], size: int, delimiter: str, decimal: str | None) -> Floats:
+    for row in rows:
+        if len(row.cells) != 3:
+            raise InputError(f"{row.place}: has {len(row.cells)} fields; give from, to and a value")
+    labels = list(dict.fromkeys(label_key(cell) for row in rows for cell in row.cells[:2]))
+    index = dict(zip(labels, _order(labels, labelings, size, "the list of legs"), strict=True))
+    values = entries([Row(row.place, row.cells[2:]) for row in rows], delimiter, decimal)[:, 0]
+    matrix = np.full((size, size), np.nan)
+    for row, value in zip(rows, values, strict=True):
+        leg = index[label_key(row.cells[0])], index[label_key(row.cells[1])]
+        if not np.isnan(matrix[leg]):
+            raise InputError(f"{row.place}: this leg was given before; keep one of the two")
+        matrix[leg] = value
+    np.fill_diagonal(matrix, 0)
+    if not (~np.isnan(matrix) & ~np.isnan(matrix.T) & ~np.eye(size, dtype=bool)).any():
+        matrix = np.fmax(matrix, matrix.T)  # each pair is listed in one direction only
+    names = {row: label for label, row in index.items()}
+    for origin, destination in np.argwhere(np.isnan(matrix))[:1]:
+        raise InputError(f"the leg from {quoted(names[origin])} to {quoted(names[destination])} is missing; add it")
+    return matrix

@@ -1,0 +1,217 @@
+"""A table with one row for the depot and one for each customer, from text or from a workbook."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...errors import InputError
+from ...problem.instance import Instance
+from ...problem.metrics import Floats
+from .columns import Column, assign, join_words, mapped_columns, recognise, squash
+from .depot import apply_types, find_depot
+from .grid import Grid, Row, cell_text
+from .matrix import entries, label_key
+from ..nodes import Nodes, Reading, build, check_size
+from ..parsing.numbers import Cell, NumberStyle, looks_numeric
+from .table_settings import Settings
+from .table_times import read_times, travel_pace
+from ..parsing.text import UnknownLayout, quoted
+
+MatrixSource = Callable[[list[list[str]], int], Floats]  # from the table's labels and its number of rows
+
+_HEADER_WITHIN = 50
+_TOTALS = ("total", "totals", "sum", "grandtotal", "subtotal", "summe", "gesamt", "合计", "总计")
+_NUMBER_ROLES = ("x", "y", "latitude", "longitude", "delivery", "pickup")
+_VARIANCE_ROLES = ("service_variance", "delivery_variance", "pickup_variance")
+
+
+@dataclass
+class Table:
+    header: Row
+    rows: list[Row]
+    delimiter: str
+    settings: Settings = field(default_factory=Settings)
+    matrices: dict[str, MatrixSource] = field(default_factory=dict)
+    benchmark: bool = False  # the depot is first, and the service time counts for each direction
+    vehicles: int | None = None
+
+
+def header_score(row: Row, reading: Reading) -> int:
+    """How many roles the cells of a row name."""
+    mapped = {squash(header): role for role, header in mapped_columns(reading.options.get("columns"))}
+    texts = [cell for cell in row.cells[:200] if isinstance(cell, str) and cell and not looks_numeric(cell)]
+    return len({mapped.get(squash(text)) or recognise(text)[0] for text in texts} - {None})
+
+
+def find_table(grid: Grid, reading: Reading, settings: Settings) -> Table:
+    """The header and the rows below it. Lines above it are read as settings, or noted."""
+    top = grid.rows[:_HEADER_WITHIN]
+    scores = [header_score(row, reading) for row in top]
+    wordy = [sum(cell != "" and not looks_numeric(cell) for cell in row.cells[:200]) for row in top]
+    numeric = [sum(map(looks_numeric, row.cells[:200])) for row in top]
+    first_data = next((index for index, count in enumerate(numeric) if count >= 3), len(top))
+    if max(scores, default=0) >= 2:
+        index = max(range(len(top)), key=lambda index: (scores[index], wordy[index] - numeric[index]))
+        header = top[index]
+    elif max(wordy[:first_data], default=0) >= 2 and any(numeric):
+        index = max(range(first_data), key=lambda index: (wordy[index] - numeric[index], index))
+        header = top[index]
+    elif first_data < len(top) and "columns" in reading.options:
+        index = first_data - 1
+        header = Row(top[first_data].place, [str(number + 1) for number in range(len(top[first_data].cells))])
+    else:
+        raise UnknownLayout(
+            "is in no known layout (Solomon, Wang-Chen, VRPLIB, DIMACS, JSON, or a table with a header); "
+            "add a header such as id,x,y,delivery,pickup, or number the columns with --column x=2 and so on"
+        )
+    for row in top[: index + 1]:
+        if row is not header and not settings.read_line(row, grid.delimiter, reading):
+            reading.notes.append(f"{row.place} is ignored: {quoted(' '.join(map(cell_text, row.cells)))}")
+    rows = grid.rows[index + 1 :]
+    if grid.delimiter == " " and rows and len(header.cells) > len(rows[0].cells):
+        header = Row(header.place, list(join_words([cell_text(cell) for cell in header.cells if cell != "#"])))
+    return Table(header, rows, grid.delimiter, settings)
+
+
+def read_table(table: Table, reading: Reading) -> Instance:
+    headers = [cell_text(cell) for cell in table.header.cells]
+    rows = _data_rows(table, reading)
+    width = max(len(headers), *(len(row.cells) for row in rows))
+    headers += [""] * (width - len(headers))
+    places = [row.place for row in rows]
+    cells = [
+        list(column) for column in zip(*(row.cells + [""] * (width - len(row.cells)) for row in rows), strict=True)
+    ]
+    square = _matrix_columns(headers, cells)
+    if table.matrices:
+        reading.columns["matrix"] = ""
+    columns = assign(headers, cells, table.header.place, reading, skip=set(square))
+    reading.columns = {role: column.header for role, column in columns.items()}
+    texts = {
+        role: [cell_text(cell) for cell in cells[columns[role].position]]
+        for role in {"id", "name", "type"} & set(columns)
+    }
+    used = {role: cells[column.position] for role, column in columns.items() if role not in texts}
+    style = NumberStyle(
+        [cell for each in used.values() for cell in each], table.delimiter, reading.options.get("decimal")
+    )
+
+    nodes = Nodes(places, {})
+    for role in (*_NUMBER_ROLES, *_VARIANCE_ROLES, "capacity", "speed"):
+        if role in used:
+            values = style.column(used[role], places, quoted(columns[role].header), small=role.endswith("itude"))
+            if role in ("capacity", "speed"):
+                table.settings.add(role, values, places, columns[role].unit)
+            else:
+                nodes.values[role] = np.array(values)
+    _check_units(columns, table, reading)
+    labelings = [texts[role] for role in ("id", "name") if role in texts]
+    _check_ids(texts.get("id", []), places)
+    blank = np.all([np.isnan(nodes.values[role]) for role in ("delivery", "pickup") if role in nodes.values], axis=0)
+    marked = apply_types(nodes, texts["type"], columns["type"].header, reading) if "type" in texts else []
+    nodes.depot = find_depot(nodes, labelings, marked, reading, first=table.benchmark)
+    for row in np.flatnonzero(blank):
+        if row != nodes.depot:
+            raise InputError(f"{places[row]}: the customer has no amount; write 0 if it wants nothing")
+    reading.depot = places[nodes.depot] + "".join(f", {quoted(each[nodes.depot])}" for each in labelings)
+    nodes.names = _names(texts, nodes.depot, table.benchmark, reading)
+
+    nodes.matrices = {name: source(labelings, len(rows)) for name, source in table.matrices.items()}
+    if square:
+        if "distances" in nodes.matrices:
+            raise InputError(f"{table.header.place}: the table holds a matrix, and another is given; keep one")
+        body = [
+            [0.0 if at == row else cells[column][row] for at, column in enumerate(square)] for row in range(len(rows))
+        ]
+        decimal = reading.options.get("decimal")
+        nodes.matrices["distances"] = entries(list(map(Row, places, body)), table.delimiter, decimal)
+        reading.notes.append("the columns that are named after the rows are read as the distance matrix")
+    if "travel_times" in nodes.matrices and not ("distances" in nodes.matrices or {"x", "latitude"} & set(columns)):
+        nodes.matrices["distances"] = nodes.matrices["travel_times"]
+        reading.notes.append("there are only travel times, so they serve as distances too")
+    speed = reading.options.get("speed") or table.settings.single("speed")
+    clock = read_times(nodes, used, columns, style, reading, has_speed=speed is not None)
+    return build(
+        nodes,
+        reading,
+        table.settings.single("capacity", overridden="capacity" in reading.options),
+        whole_stop=not table.benchmark,
+        clock=clock,
+        time_per_distance=travel_pace(nodes, speed, clock),
+        vehicles=table.vehicles,
+    )
+
+
+def _data_rows(table: Table, reading: Reading) -> list[Row]:
+    """The rows of places, each as long as the header, without totals, remarks and repeated headers."""
+    header = table.header.cells
+    named = max(position for position, cell in enumerate(header) if cell != "") + 1
+    rows = []
+    for index, row in enumerate(table.rows):
+        filled = [cell for cell in row.cells if cell != ""]
+        first = cell_text(filled[0])
+        is_last = index >= len(table.rows) - 5
+        is_total = squash(first) in _TOTALS and is_last and len(filled) < named
+        is_remark = len(filled) == 1 and (re.match(r"#\D|#$|//|[-=_]{3}", first) or (is_last and first.count(" ") > 1))
+        if is_last and len(filled) <= 2 and table.settings.read_line(row, table.delimiter, reading):
+            continue
+        if is_total or (is_remark and not re.search(r"\d[\s,;]+\d+[\s,;]+\d", first)) or first.startswith("# "):
+            reading.notes.append(f"{row.place} is ignored: {quoted(' '.join(map(cell_text, filled)))}")
+        elif table.delimiter and (len(row.cells) < named or any(cell != "" for cell in row.cells[len(header) :])):
+            cure = "complete the row" if len(row.cells) < named else "quote any text or number that holds the delimiter"
+            raise InputError(f"{row.place}: has {len(row.cells)} fields, but the header has {named}; {cure}")
+        elif row.cells != header:
+            rows.append(row)
+    if len(rows) < 2:
+        if header_score(table.header, reading) < 2:
+            raise UnknownLayout(f"{table.header.place}: names no known column; add a header such as id,x,y,delivery")
+        raise InputError(f"{table.header.place}: no customer follows the header; give a depot and at least one")
+    check_size(len(rows) - 1, rows[-1].place)
+    return rows
+
+
+def _matrix_columns(headers: list[str], cells: list[list[Cell]]) -> list[int]:
+    """The positions of columns that are named after the table's own rows, in the rows' order, if all are there."""
+    positions = {label_key(header): position for position, header in enumerate(headers) if header}
+    if all(header == str(number) for number, header in enumerate(headers, 1)):
+        return []
+    for column in cells[:5] if len(cells[0]) < len(headers) else []:
+        found = [positions.get(label_key(cell), -1) for cell in column]
+        if -1 not in found and len(set(found)) == len(found):
+            return found
+    return []
+
+
+def _check_units(columns: dict[str, Column], table: Table, reading: Reading) -> None:
+    units: dict[str, str] = {role: columns[role].unit for role in ("delivery", "pickup") if role in columns}
+    if "capacity" not in reading.options:
+        units["capacity"] = table.settings.units.get("capacity", "")
+    stated = {role: unit for role, unit in units.items() if unit}
+    if len({unit.removesuffix("s") for unit in stated.values()}) > 1:
+        listed = ", ".join(f"{role} in {quoted(unit)}" for role, unit in stated.items())
+        raise InputError(f"{table.header.place}: the amounts have different units ({listed}); convert them to one")
+    if table.settings.units.get("speed", "") not in ("", "kmh", "kph") and "speed" not in reading.options:
+        raise InputError(f"the speed is in {quoted(table.settings.units['speed'])}; give --speed, as distance an hour")
+
+
+def _check_ids(ids: list[str], places: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for label, place in zip(ids, places, strict=False):
+        if label and seen.setdefault(label_key(label), place) != place:
+            raise InputError(f"{place}: the id {quoted(label)} repeats {seen[label_key(label)]}; give each row its own")
+
+
+def _names(texts: dict[str, list[str]], depot: int, benchmark: bool, reading: Reading) -> list[str] | None:
+    """Names, or else ids where they differ from the customers' numbers."""
+    if "name" in texts:
+        ids = texts.get("id", texts["name"])
+        return [" ".join((name or label).split()) for name, label in zip(texts["name"], ids, strict=True)]
+    ids = texts.get("id", [])
+    customers = [label_key(label) for row, label in enumerate(ids) if row != depot]
+    if customers == [str(number + 1) for number in range(len(customers))]:
+        return None
+    if benchmark and customers != [str(number + 2) for number in range(len(customers))]:
+        reading.notes.append("the customers' numbers skip or are out of order; check that no row is missing")
+    return ids

@@ -1,0 +1,107 @@
+"""Rows of cells, from the sheets of an xlsx workbook."""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ...errors import InputError
+from ...problem.limits import MAX_COLUMNS, MAX_FILE_BYTES
+from .grid import MAX_ROWS, Grid, Row, too_many_rows
+from ..parsing.numbers import Cell
+from ..parsing.text import UnknownLayout, quoted
+
+_LAST_ROW = 2**20  # Excel's own limit
+_MAX_PARTS = 2_000
+_MAX_CELLS = 2_000_000
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+@contextmanager
+def _library_errors() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # the zip, XML and workbook libraries raise all kinds on damaged files
+        raise InputError(f"is a damaged workbook ({quoted(error)}); open it and save it again as .xlsx") from None
+
+
+def read_sheets(data: bytes, notes: list[str]) -> dict[str, Grid]:
+    """The sheets that have cells, by name."""
+    with _library_errors():
+        _inspect_archive(data, notes)
+        import openpyxl
+
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        sheets = {sheet.title: _grid(sheet) for sheet in book.worksheets}
+    if not any(grid.rows for grid in sheets.values()):
+        raise UnknownLayout("is an empty workbook; give one with data")
+    return {name: grid for name, grid in sheets.items() if grid.rows}
+
+
+def _inspect_archive(data: bytes, notes: list[str]) -> None:
+    """Apply the limits before anything is parsed. The zip library unpacks no more than a part's declared size."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = archive.infolist()
+        if len(parts) > _MAX_PARTS or sum(part.file_size for part in parts) > MAX_FILE_BYTES:
+            raise InputError(f"unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MB; save the data as CSV")
+        if not any(part.filename.startswith("xl/") for part in parts):
+            raise UnknownLayout("is an archive, but no .xlsx workbook; unpack it, or save it as .xlsx or CSV")
+        for part in parts:
+            with archive.open(part) as file:
+                content = file.read(part.file_size)
+            if b"<!ENTITY" in content:
+                raise InputError("defines XML entities, which no spreadsheet does; save it again as .xlsx")
+            if content.count(b"<") > 4 * _MAX_CELLS or content.count(b"<c ") > _MAX_CELLS:
+                raise InputError(f"has more than the limit of {_MAX_CELLS:,} cells; save the data as CSV")
+            if content.count(b"</c></row>") > MAX_ROWS:
+                raise too_many_rows(part.filename)
+            if b"<f" in content and (formula := _UNCALCULATED.search(content)):
+                raise InputError(
+                    f"cell {formula[1].decode()}: has a formula that was never calculated; "
+                    "open the workbook in a spreadsheet program and save it"
+                )
+            if re.search(rb'<row [^<>]*hidden="(?:1|true)"', content):
+                notes.append("hidden rows are read like all others")
+
+
+def _grid(sheet: Any) -> Grid:
+    sheet.reset_dimensions()  # the declared ones are often wrong
+    rows: list[Row] = []
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        place = f"sheet {sheet.title!r}, row {number}" if values else ""
+        if number > _LAST_ROW or len(rows) > MAX_ROWS:
+            raise too_many_rows(f"sheet {sheet.title!r}")
+        beyond = values[MAX_COLUMNS:]
+        if beyond.count(None) < len(beyond):
+            raise InputError(f"{place}: has more than the limit of {MAX_COLUMNS:,} columns; remove those not needed")
+        cells = [_cell(value) for value in values[:MAX_COLUMNS]]
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells:
+            rows.append(Row(place, cells))
+    return Grid(rows, "")
+
+
+def _cell(value: Any) -> Cell:
+    if value is None:
+        return ""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    if isinstance(value, datetime.datetime) and value.year <= 1904:  # a time of 24:00 or more, shown as a date
+        value = value - datetime.datetime(*((1904, 1, 1) if value.year == 1904 else (1899, 12, 31)))
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return " ".join(str(value).split())

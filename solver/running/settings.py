@@ -1,0 +1,84 @@
+"""Settings as users give them, on the command line or in a preset file, and their values on an instance."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..search.parameters import PRESETS
+from .snapshot import Snapshot
+from ..readers.parsing.toml_files import read_toml
+
+if TYPE_CHECKING:
+    from ..problem.instance import Instance
+
+_FILE_FORM = 'a preset file has `preset = "default"` and a [settings] table of numbers, texts and true or false'
+
+
+def parse_settings(assignments: Iterable[str]) -> dict[str, str]:
+    """`["n_p=12..15"]` as `{"n_p": "12..15"}`."""
+    settings = {}
+    for assignment in assignments:
+        name, _, value = (part.strip() for part in assignment.partition("="))
+        if not name or not value:
+            raise InputError(f"{assignment!r} is no setting; write KEY=VALUE, as in n_p=12..15")
+        settings[name.lower()] = value
+    return settings
+
+
+def read_preset(name_or_path: str | PathLike[str]) -> tuple[str, dict[str, Any]]:
+    """The built-in preset that a name or a preset file stands for, and the file's settings."""
+    if name_or_path in PRESETS:
+        return str(name_or_path), {}
+    path = Path(name_or_path)
+    if not os.path.exists(path):
+        raise InputError(f"there is no preset {str(path)!r}; give {', '.join(PRESETS)} or a preset file")
+    content = read_toml(path, _FILE_FORM)
+    preset, settings = content.pop("preset", "default"), content.pop("settings", {})
+    if content:
+        raise InputError(f"{path}: the key {next(iter(content))!r} is unknown; {_FILE_FORM}")
+    if not isinstance(preset, str) or not isinstance(settings, dict):
+        raise InputError(f"{path}: `preset` or `settings` has the wrong type; {_FILE_FORM}")
+    return preset, settings
+
+
+def write_preset(path: str | PathLike[str], preset: str, settings: Mapping[str, Any], comment: str = "") -> None:
+    """Save settings as a file that `solve` and `compare` take in place of a preset's name."""
+    printable = ("".join(filter(str.isprintable, line)) for line in comment.splitlines())
+    lines = [*(f"# {line}" for line in printable), f"preset = {_toml(preset)}", "", "[settings]"]
+    for name, value in settings.items():
+        lines.append(f"{name if name.isascii() and name.isidentifier() else _toml(name)} = {_toml(value)}")
+    Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _toml(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)  # JSON's scalars and lists are TOML's too
+
+
+def resolve(
+    snapshot: Snapshot,
+    instance: "Instance",
+    preset: str,
+    settings: Mapping[str, Any],
+    *,
+    effort: float = 1.0,
+    time_limit: float | None = None,
+) -> dict[str, Any]:
+    """All of a solver version's parameters as plain numbers, for this instance."""
+    try:
+        parameters: dict[str, Any] = snapshot.module().resolve(
+            preset, dict(settings), n=instance.n, k_min=instance.k_min, effort=effort, time_limit=time_limit
+        )
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if parameters.get("split") is False:
+        too_large = ((instance.delivery > instance.capacity) | (instance.pickup > instance.capacity)).nonzero()[0]
+        if len(too_large):
+            raise InputError(
+                f"{instance.name}: customer {too_large[0]} wants more than a vehicle's capacity, and split=false "
+                "allows only one visit; allow splits, or raise --capacity"
+            )
+    return parameters

@@ -1,0 +1,143 @@
+"""MLflow gets each run once, whatever happens to it."""
+
+import http.client
+import http.server
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+import urllib.request
+from pathlib import Path
+
+import pytest
+from mlflow_view import assert_mirrors, client_of, logged
+from processes import clean_environment, sessions_of, survivors, wait_until
+from toy_solver import Listener, run_job, toy_instance, toy_run
+
+from vrptune.experiments.history.reader import History
+from vrptune.experiments.jobs.job import Job, JobOptions
+from vrptune.experiments.tracking.server import mlflow_server
+from vrptune.experiments.workspace import store_uri
+
+
+@pytest.fixture(autouse=True)
+def own_store(monkeypatch, tmp_path):
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    monkeypatch.delenv("VRPTUNE_MLFLOW", raising=False)
+    monkeypatch.chdir(tmp_path)
+
+
+def test_a_workspace_is_mirrored_mended_and_moved(tmp_path):
+    """Runs are logged once across jobs, a retry and a half-written run; artifacts open after a move."""
+    workspace, cure = tmp_path / "a b%20?é", tmp_path / "cure"
+    awkward = toy_instance("<b>'=\"x", "R 1")
+    runs = [toy_run(seed, awkward, fault="raise", faulty_seed=1, cure=cure) for seed in range(3)]
+    run_job(workspace, runs, mlflow=True)
+    assert_mirrors(workspace)
+
+    (unlogged,), _ = run_job(workspace, [toy_run(9)])
+    children, (parent,) = logged(workspace)
+    tags = {name: getattr(unlogged, name) for name in ("instance", "instance_class", "solver_version")}
+    tags |= {"run_key": unlogged.key, "mlflow.parentRunId": parent.info.run_id}
+    client_of(workspace).create_run(parent.info.experiment_id, tags=tags)  # as a writer that died here leaves it
+    cure.touch()
+    _, summary = run_job(workspace, runs, name="second", mlflow=True, retry_failed=True)
+    assert_mirrors(workspace)
+    assert len(logged(workspace)[0]) == len(children) + 1
+
+    moved = Path(shutil.move(workspace, tmp_path / "moved"))
+    keys = History(moved).job_run_keys(summary["job"])
+    (second,) = (run.info for run in logged(moved)[1] if run.data.tags["job_id"] == summary["job"])
+    fetched = Path(client_of(moved).download_artifacts(second.run_id, "", str(tmp_path)))
+    assert second.status == "FINISHED" and (fetched / "report.html").read_text() == "<p>3 runs"
+    assert (fetched / "run_keys.txt").read_text().split() == keys and len(keys) == 3
+    assert not workspace.exists()
+
+
+@pytest.mark.slow
+def test_sync_fills_a_new_store_without_duplicates(tmp_path, cli):
+    """Also a second time, without its notes, and after the workspace's own store was deleted."""
+    run_job(tmp_path, [toy_run(seed) for seed in range(5)], mlflow=True)
+    other = store_uri(tmp_path / "other.db")
+    for expected in (5, 0):
+        done = cli("history", "sync", "--workspace", tmp_path, "--to", other, "--json")
+        assert json.loads(done.stdout) == {"complete": True, "logged": expected, "runs": 5}
+        (tmp_path / "tracking.json").unlink()
+    assert_mirrors(tmp_path, other)
+    (tmp_path / "mlflow.db").unlink()
+    assert "5 were added" in cli("history", "sync", "--workspace", tmp_path).stdout
+    assert_mirrors(tmp_path)
+
+
+class Flaky(http.server.BaseHTTPRequestHandler):
+    """Stands before a real server. It can be down or slow, and loses the answers to the requests in `lose`."""
+
+    def relay(self):
+        proxy, body = self.server, self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        if proxy.down:
+            return
+        time.sleep(proxy.delay)
+        real = http.client.HTTPConnection(proxy.target)
+        real.request(self.command, self.path, body, {"Content-Type": self.headers.get("Content-Type", "")})
+        answer = real.getresponse()
+        content = answer.read()
+        if proxy.lose and self.path.endswith(proxy.lose[0]):
+            proxy.lose.pop(0)
+            return
+        self.send_response(answer.status)
+        self.send_header("Content-Length", str(len(content)))
+        self.end_headers()
+        self.wfile.write(content)
+
+    do_GET = do_POST = do_PUT = relay
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.mark.slow
+def test_a_server_that_is_down_slow_or_dies_in_a_write(tmp_path, monkeypatch):
+    """Runs are made meanwhile, the user is told, and it catches up whole. Its password is kept out of everything."""
+    workspace, listener = tmp_path / "workspace", Listener()
+    with (
+        mlflow_server(store_uri(tmp_path / "server.db"), tmp_path / "artifacts") as (address, _),
+        http.server.ThreadingHTTPServer(("127.0.0.1", 0), Flaky) as proxy,
+    ):
+        proxy.target, proxy.down, proxy.delay, proxy.lose = address.removeprefix("http://"), True, 0, []
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://ann:hunter2@127.0.0.1:{proxy.server_port}")
+        _, summary = run_job(workspace, [toy_run(seed) for seed in range(4)], mlflow=True, watcher=listener)
+        assert summary["runs"]["executed"] == 4
+        assert "not taking runs" in str(listener.said) and "history sync" in listener.said[-1]
+
+        proxy.down, proxy.delay, proxy.lose = False, 1.0, ["runs/create", "runs/create", "log-batch", "runs/update"]
+        with Job("test", {}, JobOptions(workspace, workers=2, watcher=listener)) as job:
+            job.run_all([toy_run(seed) for seed in range(30)])
+            assert proxy.lose  # the runs did not wait for it
+            proxy.delay = 0
+            wait_until(lambda: not proxy.lose)
+            time.sleep(1)
+        assert_mirrors(workspace, address)
+        proxy.shutdown()
+    assert "hunter2" not in str(listener.said)
+    assert not any(b"hunter2" in path.read_bytes() for path in workspace.rglob("*") if path.is_file())
+
+
+@pytest.mark.slow
+def test_ui_serves_the_runs_and_ends_with_its_server(tmp_path):
+    """It makes a missing store first."""
+    run_job(tmp_path, [toy_run()])
+    command = [sys.executable, "-m", "vrptune", "ui", "--workspace", tmp_path, "--no-browser"]
+    ui = subprocess.Popen(command, env=clean_environment(), stdout=subprocess.PIPE, text=True, start_new_session=True)
+    try:
+        address = ui.stdout.readline().split()[3]
+        assert address.startswith("http://127.0.0.1:") and b"MLflow" in urllib.request.urlopen(address).read()
+        assert_mirrors(tmp_path, address)
+        sessions = sessions_of(ui)
+    finally:
+        ui.send_signal(signal.SIGTERM)
+    assert ui.wait(10) == 130
+    wait_until(lambda: not survivors(sessions), 10)

@@ -1,0 +1,207 @@
+"""The tuner's core, against made-up solvers whose best setting is known."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+from simulated_races import CASES, CLASSES, Case, Simulation
+
+from vrptune.tuning.racing import choosing, explanations
+from vrptune.tuning.racing.pairs import Pairs, varied
+from vrptune.tuning.racing.standings import Standings
+from vrptune.tuning.racing.trials import Budget
+
+UNIT = {"low": 0, "high": 1}
+PLANE = {"x": UNIT, "y": UNIT}
+BUDGETS = [Budget(trials=14), Budget(runs=110), Budget(cpu_seconds=110)]
+
+
+def bowl(setting, case):
+    return 0.3 * (setting["x"] - 0.3) ** 2 + 0.02 * (setting["y"] - 0.6) ** 2, 1.0
+
+
+def slower_is_better(setting, case):
+    return 0.1 * math.exp(-4 * setting["x"]) + 0.2 * (setting["y"] - 0.5) ** 2, math.exp(3 * setting["x"]) / 4
+
+
+def winner(race):
+    return Standings.of(race).winner.candidate.setting
+
+
+@pytest.mark.parametrize("budget", BUDGETS)
+def test_each_budget_is_kept_and_finds_the_optimum(budget):
+    """Costs differ 100,000-fold between instances, and still each counts alike. Finalists end on the same pairs."""
+    race = Simulation(PLANE, bowl).run(budget)
+    ledger = race.ledger
+    assert abs(winner(race)["x"] - 0.3) < 0.13
+    assert ledger.trials[0].candidate.setting == {"x": 0.9, "y": 0.9}
+    assert len(ledger.trials) <= budget.trials and len(ledger.requests) <= budget.runs
+    assert ledger.cpu_seconds <= 1.02 * budget.cpu_seconds
+    assert max(race.share_spent(), len(ledger.trials) / budget.trials) > 0.8
+    assert {frozenset(trial.outcomes) for trial in ledger.finalists()} == {frozenset(ledger.finals.pairs)}
+    assert {race.pairs.case(request.pair) for request in ledger.requests} == set(CASES)
+    assert len(set(ledger.requests)) == len(ledger.requests)
+
+
+@pytest.mark.parametrize("budget", BUDGETS)
+def test_a_race_resumes_repeats_and_extends(budget):
+    """Whatever the order of the results: a finished race asks for nothing, and more budget adds only new runs."""
+    simulation = Simulation(PLANE, bowl)
+    assert simulation.run(budget, stop_after=25).ledger.waiting
+    first = simulation.run(budget)
+    made = len(simulation.made)
+    again = simulation.run(budget, flight_size=1)
+    assert len(simulation.made) == made == len(again.ledger.requests)
+    assert Standings.of(again).rows() == Standings.of(first).rows()
+
+    larger = Budget(*(1.5 * limit for limit in vars(budget).values()))
+    extended = simulation.run(larger)
+    assert made < len(simulation.made) == len(extended.ledger.requests)
+    assert len(simulation.run(budget).ledger.requests) == len(extended.ledger.requests)
+
+
+def test_fewer_seeds_keep_what_the_race_has():
+    """Pairs that the new command would not reach stay part of the study."""
+    simulation = Simulation(PLANE, bowl, seeds=3)
+    runs = len(simulation.run(Budget(trials=4)).ledger.requests)
+    simulation.pairs = Pairs(CASES, 1, mix_sizes=False)
+    race = simulation.run(Budget(trials=4))
+    assert len(race.ledger.requests) == runs and len(Standings.of(race).winner.outcomes) == 36
+
+
+def test_racing_saves_half_the_runs_and_keeps_the_best():
+    """Unrelated candidates, as far apart as the noise of one run. benchmarks/tuners/racing.py has the large sample."""
+    names, saved, lost = [str(number) for number in range(16)], [], 0
+    for seed in range(20):
+        draws = random.Random(seed)
+        effects = {name: draws.gauss(0, 0.01) for name in names}
+        simulation = Simulation({"name": names}, lambda setting, _, of=effects: (of[setting["name"]], 1), seed=seed)
+        ledger = simulation.run(Budget(trials=16)).ledger
+        saved.append(1 - len(ledger.requests) / (16 * 24))
+        lost += bool(min(ledger.trials, key=lambda trial: effects[trial.candidate.setting["name"]]).dropped)
+    assert np.mean(saved) >= 0.5 and lost <= 1
+
+
+@pytest.mark.parametrize("budget", [Budget(trials=20), Budget(cpu_seconds=150)])
+def test_the_winner_is_just_under_the_cap(budget):
+    """The cap is on the mean over all training instances, although the race begins on the small ones."""
+    standings = Standings.of(Simulation(PLANE, slower_is_better, cap=1.0, noise=0.003).run(budget))
+    seconds = slower_is_better(standings.winner.candidate.setting, None)[1]
+    assert 0.6 < seconds <= 1.0
+    assert standings.rows()[standings.winner.number]["cpu_seconds"] == pytest.approx(seconds)
+
+
+def test_a_cheaper_finalist_over_the_cap_does_not_win():
+    """With one run each, neither can be dropped, so the cap must hold in the standings themselves."""
+    simulation = Simulation({"x": [0.1, 0.9]}, lambda setting, _: (-setting["x"], setting["x"]), cap=0.5, seeds=1)
+    simulation.pairs = Pairs(CASES[:1], 1, mix_sizes=False)
+    standings = Standings.of(simulation.run(Budget(trials=2)))
+    assert [row["status"] for row in standings.rows()] == ["finalist", "finalist"]
+    assert standings.winner.candidate.setting["x"] == 0.1
+
+
+def test_a_cap_that_none_meets_gives_the_fastest():
+    """And the result says that it is over."""
+    standings = Standings.of(Simulation({"x": [0.1, 0.5, 0.9], "y": [0.9]}, slower_is_better, cap=0.01).run(Budget(9)))
+    assert standings.winner.candidate.setting["x"] == 0.1
+    assert not any(row["within_cap"] for row in standings.rows())
+
+
+@pytest.mark.parametrize("budget", [Budget(trials=16), Budget(runs=250)])
+def test_the_front_keeps_fast_settings_and_drops_dominated_ones(budget):
+    """A costlier setting stays if it is faster. The start runs to the end, as the others are measured against it."""
+    standings = Standings.of(Simulation(PLANE, slower_is_better, "front", noise=0.003).run(budget))
+    rows = standings.rows()
+    front = [rows[number] for number in standings.front]
+    assert front[-1]["cpu_seconds"] > 3 * front[0]["cpu_seconds"]
+    assert [row["relative_cost"] for row in front] == sorted((row["relative_cost"] for row in front), reverse=True)
+    assert all(row["measured"] for row in front) and standings.winner.number in standings.front
+    assert rows[0]["status"] == "finalist" and rows[0]["relative_cost"] == 1
+    assert any(row["status"] == "dropped" for row in rows)
+
+
+def test_a_front_of_many_trials_has_few_finalists():
+    """Noise leaves most of them undecided, and running them all to the end would be a grid."""
+    standings = Standings.of(Simulation(PLANE, slower_is_better, "front", noise=0.1).run(Budget(trials=30)))
+    statuses = [row["status"] for row in standings.rows()]
+    assert statuses[0] == "finalist" and statuses.count("finalist") <= 12 and "undecided" in statuses
+
+
+def test_the_knee_is_the_bend_unless_others_beat_the_start():
+    """Row 1 is the bend. Against a start that it does not beat, a member that does is preferred."""
+    costs, times = np.array([10.0, 3, 1.5, 1, 2.5, 0.5]), np.array([0.0, 1, 2, 3, 2.5, 9])
+    assert choosing.front(costs, times, np.arange(5)) == [0, 1, 2, 3]
+    assert choosing.knee(costs, times, [0, 1, 2, 3], start=5) == 1
+    assert choosing.knee(costs, times, [0, 1, 2, 3], start=4) == 2
+    assert choosing.knee(costs, times, [2, 3], start=5) == 3
+
+
+def test_a_grid_runs_everything_with_the_largest_budget_first():
+    """On each pair, so that the smaller budgets can be read from it."""
+    table = {"i_max": [1, 2, 4], "i_ils": [10, 100]}
+    race = Simulation(table, lambda setting, _: (-0.1 * setting["i_max"], 1), "grid", seeds=1).run(Budget())
+    assert len(race.ledger.requests) == 7 * 12 and not any(trial.dropped for trial in race.ledger.trials)
+    order = [race.ledger.trials[trial].candidate.setting for trial, pair in race.ledger.requests if pair == 0 and trial]
+    assert order[0] == {"i_ils": 100, "i_max": 4} and order[-1] == {"i_ils": 10, "i_max": 1}
+    assert winner(race)["i_max"] == 4
+
+
+@pytest.mark.parametrize("budget", BUDGETS)
+def test_failures_are_recorded_and_the_race_goes_on(budget):
+    """A setting that crashes fails, the start too. An instance on which all crash is held against none."""
+
+    def truth(setting, case):
+        return "crash" if setting["x"] > 0.7 else "bad file" if case == CASES[2] else bowl(setting, case)
+
+    standings = Standings.of(Simulation(PLANE, truth).run(budget))
+    failed = [row for row in standings.rows() if row["status"] == "failed" and row["reason"] == "crash"]
+    assert failed[0]["trial"] == 0 and all(row["settings"]["x"] > 0.7 for row in failed)
+    assert abs(standings.winner.candidate.setting["x"] - 0.3) < 0.2 and standings.winner.failures
+
+
+@pytest.mark.parametrize("budget", [Budget(trials=100), Budget(runs=1000), Budget(cpu_seconds=10)])
+def test_a_race_in_which_all_fail_ends_soon(budget):
+    """Although failures cost no CPU time."""
+    race = Simulation(PLANE, lambda *_: "crash").run(budget)
+    assert Standings.of(race) is None and len(race.ledger.requests) < 100
+
+
+@pytest.mark.parametrize(
+    "budget", [Budget(trials=1), Budget(trials=50), Budget(runs=3), Budget(runs=5000), Budget(cpu_seconds=1e-3)]
+)
+@pytest.mark.parametrize("objective", ["cost", "front"])
+def test_small_spaces_and_budgets_end_with_a_winner(objective, budget):
+    """Also where no setting makes any difference, and nothing is noisy."""
+    race = Simulation({"x": [0.1, 0.9]}, lambda *_: (0.0, 1.0), objective, noise=0, seeds=1).run(budget)
+    assert len(race.ledger.trials) <= 2 and len(race.ledger.requests) <= min(24, budget.runs)
+    assert Standings.of(race).winner.outcomes and not any(trial.dropped for trial in race.ledger.trials)
+
+
+def test_many_workers_all_get_work_before_any_result():
+    """There is no barrier between trials."""
+    race = Simulation(PLANE, bowl).run(Budget(trials=300), stop_after=1, flight_size=500)
+    assert len(race.ledger.requests) == 500
+
+
+def test_the_explanations_name_the_parameter_that_matters():
+    """x moves the cost far more than y, and the steps add up to the winner's gain."""
+    standings = Standings.of(Simulation(PLANE, bowl, noise=0.003).run(Budget(runs=120)))
+    leading, steps = explanations.importance(standings)[0], explanations.steps(standings)
+    assert leading["parameter"] == steps[0]["parameter"] == "x" and leading["cost"] > 0.9
+    total = math.prod(1 + step["cost"][0] / 100 for step in steps)
+    assert total == pytest.approx(math.exp(standings.costs[standings.winner.number]))
+    assert steps[0]["cost"][1] < -10.2 + 1.5 and steps[0]["cost"][2] > -10.2 - 1.5
+
+
+def test_blocks_cover_the_classes():
+    """Cheap instances come first, or else each block mixes the sizes. More seeds leave the earlier pairs in place."""
+    cases = [Case(group, n) for group in CLASSES for n in (200, 400, 600, 800, 1000)]
+    cheap, mixed = Pairs(cases, 1, mix_sizes=False), Pairs(cases, 2, mix_sizes=True)
+    for pairs in (cheap, mixed):
+        assert sorted(pairs.cases) == sorted(cases)
+        for first in range(0, pairs.count, 6):
+            assert {pairs.case(pair).instance_class for pair in range(first, first + 6)} == set(CLASSES)
+    assert [case.n for case in cheap.cases] == sorted(case.n for case in cases)
+    assert len({case.n for case in mixed.cases[:6]}) >= 4 and mixed.cases == Pairs(cases, 5, mix_sizes=True).cases
+    assert len({case.n for case in varied(cases)[:10]}) == 5

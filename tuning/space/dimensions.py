@@ -1,0 +1,145 @@
+"""The ways in which one solver parameter is searched: as a value, as a range with two ends, or as formula families."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...solver.search import formula
+from .axes import Axis, Choices, Numbers, Value
+
+Point = dict[str, Value]  # by axis
+Setting = dict[str, Any]  # by solver parameter
+Size = Mapping[str, float]  # the n and k_min of an instance
+Condition = str | Mapping[str, Sequence[Value]]
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """A parameter with one axis of the same name. `kind` is the solver's word for the parameter's values."""
+
+    name: str
+    kind: str
+    axes: Mapping[str, Axis]
+    when: Condition | None = None
+
+    def used_axes(self, point: Point) -> list[str]:
+        """The axes that matter, given the point's values on the first."""
+        return list(self.axes)
+
+    def value(self, point: Point) -> Value:
+        return point[self.name]
+
+    def points(self, most: int) -> list[Point] | None:
+        """Every distinct point, unless there are more than `most`."""
+        return self._combinations(list(self.axes), most)
+
+    def extremes(self) -> Iterator[Point]:
+        """Points that reach each axis's ends, and each of its choices."""
+        for end in (0, -1):
+            corner = {name: axis.extremes()[end] for name, axis in self.axes.items()}
+            yield from ({**corner, name: value} for name, axis in self.axes.items() for value in axis.extremes())
+
+    def guesses(self, value: Any, sizes: Sequence[Size]) -> Iterator[Point]:
+        """Points that might come to `value`."""
+        axis = self.axes[self.name]
+        if isinstance(axis, Choices):
+            yield from ({self.name: option} for option in axis.options)
+        else:
+            yield {self.name: formula.evaluate(str(value), sizes[0])}
+
+    def is_active(self, setting: Setting) -> bool:
+        if isinstance(self.when, str):
+            names = formula.names_in(self.when)
+            return bool(formula.evaluate(self.when, {name: _as_number(setting[name]) for name in names}))
+        return all(_word(setting[name]) in map(_word, allowed) for name, allowed in (self.when or {}).items())
+
+    def parents(self) -> set[str]:
+        return formula.names_in(self.when) if isinstance(self.when, str) else set(self.when or ())
+
+    @property
+    def is_sampled(self) -> bool:
+        """True where the values are the search's to choose, and not the user's list."""
+        return any(isinstance(axis, Numbers) and not axis.step for axis in self.axes.values())
+
+    def _combinations(self, names: list[str], most: int) -> list[Point] | None:
+        lists = [self.axes[name].values(most) or [] for name in names]
+        if not 0 < math.prod(map(len, lists)) <= most:
+            return None
+        return [dict(zip(names, values, strict=True)) for values in itertools.product(*lists)]
+
+
+class Ends(Dimension):
+    """A range such as 12..15, with the axes NAME.low and NAME.high."""
+
+    def value(self, point: Point) -> Value:
+        low, high = sorted(int(point[name]) for name in self.axes)
+        return f"{low}..{high}"
+
+    def points(self, most: int) -> list[Point] | None:
+        found = super().points(2 * most)
+        return found and [point for point in found if list(point.values()) == sorted(point.values())]
+
+    def guesses(self, value: Any, sizes: Sequence[Size]) -> Iterator[Point]:
+        yield dict(zip(self.axes, ends_of(value, sizes[0]), strict=True))
+
+
+class Families(Dimension):
+    """Formulas to choose from on the axis NAME.formula, with an axis NAME.COEFFICIENT for each coefficient."""
+
+    def used_axes(self, point: Point) -> list[str]:
+        choice = f"{self.name}.formula"
+        names = {f"{self.name}.{name}" for end in str(point[choice]).split("..") for name in formula.names_in(end)}
+        return [choice, *(name for name in self.axes if name in names)]
+
+    def value(self, point: Point) -> Value:
+        def filled(word: re.Match[str]) -> str:
+            number = point.get(f"{self.name}.{word[0].lower()}")
+            return word[0] if number is None else plain(float(number))
+
+        return re.sub(r"\b[^\W\d]\w*", filled, str(point[f"{self.name}.formula"]))
+
+    def points(self, most: int) -> list[Point] | None:
+        found: list[Point] = []
+        for family, coefficients in self._families():
+            if (points := self._combinations(coefficients, most)) is None:
+                return None
+            found += [{**family, **point} for point in points]
+        return found
+
+    def guesses(self, value: Any, sizes: Sequence[Size]) -> Iterator[Point]:
+        written = {1.0, *map(float, re.findall(r"\b\d+\.?\d*", str(value)))}
+        for family, coefficients in self._families():
+            options = [sorted(filter(self.axes[name].holds, written)) for name in coefficients]
+            for numbers in itertools.islice(itertools.product(*options), 200):
+                yield {**family, **dict(zip(coefficients, numbers, strict=True))}
+
+    def _families(self) -> Iterator[tuple[Point, list[str]]]:
+        choice = f"{self.name}.formula"
+        for text in self.axes[choice].extremes():
+            yield {choice: text}, self.used_axes({choice: text})[1:]
+
+
+def ends_of(value: Any, size: Size) -> tuple[float, float]:
+    """A number, formula or range on an instance of this size. The ends are equal unless it is a range."""
+    if isinstance(value, int | float):
+        return value, value
+    parts = value if isinstance(value, list | tuple) else value.split("..")
+    numbers = [formula.evaluate(str(part), size) for part in parts]
+    return numbers[0], numbers[-1]
+
+
+def plain(number: float) -> str:
+    """A number as it stands in a formula."""
+    text = f"{number:.12g}"
+    return f"({text})" if number < 0 else text
+
+
+def _word(value: Any) -> str:
+    return plain(value) if type(value) in (int, float) else str(value).strip().lower()
+
+
+def _as_number(value: Any) -> float:
+    return float({"true": 1, "false": 0}.get(_word(value), value))

@@ -1,0 +1,128 @@
+"""A study as its user writes it, in a TOML file or a mapping, checked key by key."""
+
+import difflib
+import glob
+from collections.abc import Iterable, Mapping
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from ...solver.readers.parsing.toml_files import read_toml
+
+MOST_SEEDS = 500
+
+Checked = TypeVar("Checked", bound=BaseModel)
+
+
+def _listed(specs: Any) -> list[Any]:
+    from ...solver.problem.instance import Instance
+
+    listed = list(specs) if isinstance(specs, list | tuple) else [specs]
+    if not listed or not all(isinstance(spec, str | PathLike | Instance) for spec in listed):
+        raise ValueError('give files, folders, globs or named sets, as in ["paper-large"]')
+    return [fspath(spec) if isinstance(spec, PathLike) else spec for spec in listed]
+
+
+def _text(value: Any) -> Any:
+    return fspath(value) if isinstance(value, PathLike) else value
+
+
+def _number_if_plain(value: Any) -> Any:
+    """So that the flag's "2" and the file's 2 are the same study."""
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class BudgetKeys(Keys):
+    trials: int | None = Field(default=None, ge=1)
+    runs: int | None = Field(default=None, ge=5)
+    cpu_seconds: float | None = Field(default=None, gt=0)
+    seeds: int | None = Field(default=None, ge=1, le=MOST_SEEDS)
+    validation_seeds: int | None = Field(default=None, ge=1, le=MOST_SEEDS)
+
+
+class StudyKeys(Keys):
+    solver: Annotated[str | None, BeforeValidator(_text)] = None
+    preset: Annotated[str | None, BeforeValidator(_text)] = None
+    instances: Annotated[list[Any], BeforeValidator(_listed)] = ["synthetic-large"]
+    validation: Annotated[list[Any], BeforeValidator(_listed)] = []
+    instance_options: dict[str, Any] = {}
+    start: dict[str, Any] = {}
+    space: dict[str, Any]
+    objective: Literal["front", "cost", "grid"] = "front"
+    cap: float | None = Field(default=None, gt=0)
+    effort: float = Field(default=1.0, gt=0)
+    time_limit: Annotated[float | str | None, BeforeValidator(_number_if_plain)] = None
+    order: Literal["auto", "cheap-first", "mixed"] = "auto"
+    seed: int = Field(default=0, ge=0, lt=10**12)
+    budget: BudgetKeys = BudgetKeys()
+
+
+def read_study(path: str | PathLike[str]) -> dict[str, Any]:
+    """The file's keys. Paths in it are taken from its folder, where that has them."""
+    file = Path(path)
+    content = read_toml(file, "give a study file as docs/tuning.md shows it")
+    for key in {"solver", "preset", "instances", "validation"} & content.keys():
+        content[key] = _beside(file.parent, content[key])
+    if isinstance(options := content.get("instance_options"), dict):
+        options |= {key: _beside(file.parent, options[key]) for key in {"distances", "travel_times"} & options.keys()}
+    return content
+
+
+def _beside(folder: Path, spec: Any) -> Any:
+    if isinstance(spec, list):
+        return [_beside(folder, each) for each in spec]
+    if not isinstance(spec, str) or not spec or spec in ("paper", "default"):
+        return spec
+    is_file = (folder / spec.split(",")[0]).exists()
+    return str(folder / spec) if is_file or glob.glob(spec, root_dir=folder, recursive=True) else spec
+
+
+def overridden(content: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Overrides that are None change nothing. The budget's keys may stand among the others."""
+    given = {key: value for key, value in overrides.items() if value is not None}
+    limits = {key: given.pop(key) for key in BudgetKeys.model_fields if key in given}
+    if limits:
+        given["budget"] = {**given.get("budget", {}), **limits}
+    if "cap" in given and content.get("objective", "front") == "front":
+        given.setdefault("objective", "cost")
+    merged = {**content, **given}
+    for key in {"budget", "start", "instance_options"} & given.keys() & content.keys():
+        if isinstance(content[key], Mapping) and isinstance(given[key], Mapping):
+            merged[key] = {**content[key], **given[key]}
+    return merged
+
+
+def checked(model: type[Checked], content: Any, place: str = "") -> Checked:
+    """Raises ValueError("KEY: what is wrong; the cure")."""
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        faults = error.errors()
+    fault = next((each for each in faults if each["type"] == "extra_forbidden"), faults[0])  # a typo explains the rest
+    path = [str(part) for part in fault["loc"] if part not in ("float", "str")]
+    key = ".".join(filter(None, [place, *path]))
+    if fault["type"] == "extra_forbidden":
+        known = (BudgetKeys if path[:-1] == ["budget"] else model).model_fields
+        is_misplaced = model is StudyKeys and path[-1] in BudgetKeys.model_fields
+        raise ValueError(f"{key}: unknown key; " + ("put it under [budget]" if is_misplaced else cure(path[-1], known)))
+    if fault["type"] == "missing":
+        raise ValueError(f"{key}: it is missing; add it")
+    if fault["type"] in ("model_type", "dict_type"):
+        raise ValueError(f"{key}: {fault['input']!r} will not do; give a table")
+    reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    raise ValueError(f"{key}: {fault['input']!r} will not do; {reason[0].lower()}{reason[1:]}")
+
+
+def cure(word: str, known: Iterable[str]) -> str:
+    names = list(known)
+    close = difflib.get_close_matches(str(word).lower(), names, n=1)
+    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(names) or 'nothing: there are none'}"

@@ -1,0 +1,180 @@
+"""A study's report, from the history alone."""
+
+import json
+import math
+import shlex
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...experiments.history.reader import History
+from ...experiments.reports import Block, Chart, Code, Number, Page, Paragraph, Section, Table, provenance
+from ...solver.errors import InputError
+from .charts import Result, cost_label, draw_front, draw_importance, draw_progress, percent
+from .results import OPTUNA_FILE, commands, setting_text
+
+_CHOICES = {
+    "front": "The winner is the front's knee: the point farthest below the line between its ends. Where some points "
+    "beat the start in both cost and time, it is one of those.",
+    "cost": "The winner is the finalist with the least estimated cost.",
+    "grid": "Every setting ran on every pair. The winner has the least cost.",
+}
+
+
+def study_page(history: History, job_id: str) -> Page:
+    job = history.job(job_id)
+    if (result := job.result) is None:
+        raise InputError(f"study {job.id} has not finished; repeat its command to go on: {job.command}")
+    folder = history.job_folder(job.id)
+    sections = [
+        _winner(result, folder),
+        _validation(result),
+        _front(result),
+        _reasons(result),
+        _search(result, folder),
+        provenance(history, job.id),
+    ]
+    return Page(f"Tuning {result['solver']}", result["answer"], sections)
+
+
+def trial_table(result: Result, numbers: Sequence[int]) -> tuple[list[str], list[list[Any]]]:
+    """The columns and rows that describe these trials."""
+    names = list(result["trials"][0]["settings"])
+    rows: list[list[Any]] = []
+    for trial in (result["trials"][number] for number in numbers):
+        roles = ["start"] * (trial["trial"] == 0) + ["winner"] * (trial["trial"] == result["winner"]["trial"])
+        known = trial["relative_cost"] is not None
+        rows.append(
+            [
+                trial["trial"],
+                *(setting_text(trial["settings"][name]) for name in names),
+                Number(percent(trial), "{:+.2f}") if known else None,
+                Number(trial["cpu_seconds"], "{:,.3f}") if known else None,
+                trial["runs"],
+                ", ".join([*roles, trial["reason"] if trial["status"] == "dropped" else trial["status"]]),
+            ]
+        )
+    return ["Trial", *names, cost_label(result), "CPU seconds", "Runs", "Status"], rows
+
+
+def _winner(result: Result, folder: Path) -> Section:
+    start, winner = result["trials"][0]["settings"], result["winner"]["settings"]
+    rows = [(name, setting_text(start.get(name, value)), setting_text(value)) for name, value in winner.items()]
+    caption = f"Trial {result['winner']['trial']}. All other parameters are those of the preset {result['preset']}."
+    blocks: list[Block] = [Table("winner", caption, ("Parameter", "Start", "Winner"), rows)]
+    if any("rung(" in str(value) for value in winner.values()):
+        blocks.append(Paragraph("rung(x) is the nearest of 1, 2, 3, 5, 7, 10, 15, 20, 30, 50 and so on."))
+    if result["time_limit"] is not None:
+        blocks.append(Paragraph(f"Each run had a limit of {result['time_limit']} CPU seconds."))
+    return Section("The winner", [*blocks, *map(Code, commands(result, folder)), *map(Paragraph, result["notes"])])
+
+
+def _validation(result: Result) -> Section:
+    found = result["validation"]
+    unseen = "instances and seeds" if found["holds_out"] else "seeds"
+    if result["winner"]["trial"] == 0:
+        return Section("Validation", [Paragraph("The start won, so there is no change to validate.")])
+    if found["over"] == "instances":
+        scope = "The interval for all is over instances, and so speaks of other instances like these. A class's is"
+    else:
+        scope = "The intervals are"
+    method = (
+        f"The start and the winner ran on {unseen} that the search never saw. Changes are geometric means of paired "
+        f"ratios, with 95% Student intervals; below 0 the winner is better. {scope} over runs, which speaks of these "
+        "instances only. The classes' intervals are not corrected for there being several."
+    )
+    measures = ("Runs of each", "Cost", "CPU time", "Start's seconds", "Winner's seconds")
+    classes = [
+        (name, each["instances"], *_measures(each)) for name, each in [("All", found), *found["classes"].items()]
+    ]
+    instances = [(each["instance"], each["class"], each["n"], *_measures(each)) for each in found["by_instance"]]
+    blocks: list[Block] = [
+        Paragraph(method),
+        Table("validation", "The winner against the start, by class.", ("Class", "Instances", *measures), classes),
+        Table("validation-by-instance", "The same by instance.", ("Instance", "Class", "n", *measures), instances),
+    ]
+    if any(found["failed"].values()):
+        failed = "Pairs with a failed run are left out: {start} of the start's failed, and {winner} of the winner's."
+        blocks.append(Paragraph(failed.format(**found["failed"])))
+    return Section("Validation", blocks)
+
+
+def _measures(changes: Mapping[str, Any]) -> list[Any]:
+    seconds = (Number(changes[key] or math.nan, "{:,.3f}") for key in ("start_seconds", "winner_seconds"))
+    return [changes["pairs"], _change(changes["cost"], "{:+.2f}%"), _change(changes["time"], "{:+.0f}%"), *seconds]
+
+
+def _change(change: Sequence[float | None], style: str) -> Number | None:
+    estimate, low, high = change
+    return None if estimate is None else Number(estimate, style, low, high)
+
+
+def _front(result: Result) -> Section:
+    pairs = result["search"]["final_pairs"]
+    if result["winner"]["measured"]:
+        source = f"A finalist's cost is the geometric mean of its ratios to the start on the same {pairs} pairs."
+        source += " Other trials ran on fewer, so theirs is the model's estimate." * (result["objective"] != "grid")
+    else:
+        source = f"Costs are the model's estimates from paired runs. The finalists ended on the same {pairs} pairs."
+    cap = f" Only settings whose mean CPU time is at most {result['cap']:g} s count." if result["cap"] else ""
+    warning = "These figures chose the winner, so they flatter it: quote the validation."
+    blocks: list[Block] = [
+        Paragraph(f"{_CHOICES[result['objective']]}{cap} {source} {warning}"),
+        Chart("front", "Cost against CPU time on the training instances, by trial.", partial(draw_front, result)),
+        Table("front", "The finalists that no other beats in both.", *trial_table(result, result["front"])),
+    ]
+    return Section("Cost against time", blocks)
+
+
+def _reasons(result: Result) -> Section:
+    count = len(result["trials"])
+    doubt = " That is few, so take them as hints." if count < 10 * len(result["importance"]) else ""
+    size = (7.0, 0.9 + 0.25 * len(result["importance"]))
+    blocks: list[Block] = [
+        Paragraph(f"These are estimates from the model of the search's runs, which saw {count} settings.{doubt}"),
+        Chart("importance", "Parameter importance over the whole space.", partial(draw_importance, result), size),
+    ]
+    steps = [
+        (
+            step["parameter"],
+            setting_text(step["from"]),
+            setting_text(step["to"]),
+            _change(step["cost"], "{:+.2f}%"),
+            Number(step["time"], "{:+.0f}%"),
+        )
+        for step in result["steps"]
+    ]
+    if steps:
+        caption = "From the start to the winner, one change on top of the other, with 95% intervals."
+        blocks.append(Table("changes", caption, ("Parameter", "From", "To", "Cost", "CPU time"), steps))
+    return Section("What made the difference", blocks)
+
+
+def _search(result: Result, folder: Path) -> Section:
+    search, trials = result["search"], result["trials"]
+    statuses = ", ".join(f"{name} {count}" for name, count in Counter(each["status"] for each in trials).most_common())
+    spending = (
+        f"It asked for {search['runs']:,} runs, where running all {len(trials)} trials on all {search['pairs']} pairs "
+        f"takes {len(trials) * search['pairs']:,}. Beyond the runs that it could reuse, it spent "
+        f"{search['cpu_seconds']:,.1f} CPU seconds, and {search['validation_cpu_seconds']:,.1f} more on validation. "
+        f"Trials by status: {statuses}."
+    )
+    caption = "The trial in the lead at each moment, with its figures as they were known at the end."
+    blocks: list[Block] = [
+        Paragraph(f"{result['stopped']} {spending}"),
+        Chart("progress", caption, partial(draw_progress, result), (7.0, 2.4)),
+        Table("trials", "All trials.", *trial_table(result, range(len(trials)))),
+    ]
+    if failed := [(trial["trial"], trial["reason"]) for trial in trials if trial["status"] == "failed"]:
+        blocks.append(Table("failed-trials", "Failed trials.", ("Trial", "First cause"), failed))
+    space = [(name, json.dumps(given, ensure_ascii=False)) for name, given in result["space"].items()]
+    instances = [(role, ", ".join(names)) for role, names in result["instances"].items()]
+    blocks += [
+        Table("space", "The space.", ("Parameter", "Values"), space),
+        Table("instances", "The instances.", ("Use", "Instances"), instances),
+        Paragraph("To explore the trials, install the extra `dashboard` and run:"),
+        Code(shlex.join(["optuna-dashboard", str(folder / OPTUNA_FILE)])),
+    ]
+    return Section("How the search went", blocks)

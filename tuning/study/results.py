@@ -1,0 +1,116 @@
+"""A finished study as plain data, which the history stores and the report reads, and as the object that users get."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...solver.running.snapshot import working_tree
+from ..racing import explanations
+from . import validation
+from ..racing.ledger import Event
+from ..racing.standings import Standings
+from .definition import Study
+
+PRESET_FILE = "winner.toml"
+OPTUNA_FILE = "optuna.log"
+_BUDGET_FLAGS = {"trials": "--trials", "runs": "--runs", "CPU time": "--cpu-seconds"}
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """`solve(instance, tuned.preset, tuned.settings)` runs the winner. `data` is what `vrptune tune --json` prints."""
+
+    preset: str
+    settings: dict[str, Any]
+    answer: str
+    report: Path
+    preset_file: Path
+    optuna_file: Path
+    data: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"Tuned(preset={self.preset!r}, settings={self.settings!r}, answer={self.answer!r})"
+
+
+def result_of(
+    study: Study, standings: Standings, checks: Sequence[validation.RunPair], events: list[Event]
+) -> dict[str, Any]:
+    ledger, winner, rows = standings.race.ledger, standings.winner, standings.rows()
+    found = validation.summary(checks, study.holds_out)
+    verdict, answer = validation.verdict(found, winner.number)
+    cap = study.objective.cap
+    if not rows[winner.number]["within_cap"]:
+        verdict = "none"
+        answer = f"No trial met the cap of {cap:g} CPU seconds, so the winner is merely the fastest. {answer}"
+    elif cap is not None and not rows[0]["within_cap"] and found["pairs"]:
+        answer = f"{answer.replace(', so keep the start', '')} The start itself is over the cap of {cap:g} CPU seconds."
+    if cap is not None and rows[winner.number]["within_cap"] and (found["winner_seconds"] or 0) > cap:
+        answer += f" In validation the winner took {found['winner_seconds']:.3g} s on average, which is over the cap."
+    assert ledger.finals
+    return {
+        "answer": answer,
+        "verdict": verdict,
+        "solver": study.label,
+        "spec": None if study.solver.snapshot.version == working_tree().version else study.spec,
+        "preset": study.solver.preset,
+        "objective": study.objective.kind,
+        "cap": cap,
+        "effort": study.keys.effort,
+        "time_limit": study.keys.time_limit,
+        "notes": study.notes,
+        "winner": rows[winner.number] | {"settings": dict(study.solver.settings) | winner.candidate.setting},
+        "validation": found,
+        "stopped": _why_stopped(ledger.finals.reason, study),
+        "front": standings.front,
+        "reference": standings.reference,
+        "trials": rows,
+        "search": {
+            "runs": len(ledger.requests),
+            "cpu_seconds": ledger.cpu_seconds,
+            "validation_cpu_seconds": sum(event.get("validation_charge", 0) for event in events),
+            "pairs": len({request.pair for request in ledger.requests}),
+            "final_pairs": len(ledger.finals.pairs),
+            "order": study.definition()["order"],
+            "leaders": ledger.leaders,
+        },
+        "instances": {
+            "training": sorted(instance.name for instance in study.training),
+            "validation": sorted(instance.name for instance in study.validation),
+        },
+        "space": study.keys.space,
+        "importance": explanations.importance(standings),
+        "steps": explanations.steps(standings),
+        "events": events,
+    }
+
+
+def commands(result: Mapping[str, Any], folder: Path) -> list[str]:
+    """Ways to use the winner, ready to paste."""
+    limit, file = result["time_limit"], str(folder / PRESET_FILE)
+    flags = [] if limit is None else ["--time-limit", "SECONDS" if isinstance(limit, str) else f"{limit:g}"]
+    if spec := result["spec"]:
+        return [shlex.join(["vrptune", "compare", spec, f"{spec},preset={file}", *flags])]
+    settings = [f"{name}={setting_text(value)}" for name, value in result["winner"]["settings"].items()]
+    solve = ["vrptune", "solve", "FILE", *flags, "--preset"]
+    return [
+        shlex.join([*solve, result["preset"], *(word for setting in settings for word in ("--set", setting))]),
+        shlex.join([*solve, file]),
+    ]
+
+
+def setting_text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "..".join(map(str, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _why_stopped(reason: str, study: Study) -> str:
+    for name, flag in _BUDGET_FLAGS.items():
+        if reason == f"the budget of {name}":
+            return f"The search reached {reason}, and then ran its finals. A larger {flag} extends it."
+    more = (
+        "More seeds (--seeds) extend it" if study.budget.counts_work or reason.endswith("grid") else "Widen it to go on"
+    )
+    return f"The search reached {reason}: no setting was left that needed a run. {more}."
