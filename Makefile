@@ -13,14 +13,14 @@ test: $(VENV)/.installed-test
 test-slow: $(VENV)/.installed-test
 	$(BIN)/pytest -m slow
 
-# mypy finds a package by its folder's name, so it gets a link named vrptune.
+# mypy and import-linter find a package by its folder's name, so they get a link named vrptune.
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p $(VENV)/typed && ln -sfn "$(CURDIR)" $(VENV)/typed/vrptune
 	cd $(VENV)/typed && ../bin/mypy --config-file vrptune/pyproject.toml \
 		$(foreach package,solver cluster experiments tuning cli,-p vrptune.$(package))
-	$(BIN)/python .ci/import_order.py
+	cd $(VENV)/typed && ../bin/lint-imports --no-cache --no-logo vrptune/.ci/imports.ini
 
 install: $(VENV)/.installed
 

@@ -7,17 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .experiments.comparison.comparing import compare
-    from .experiments.history.reader import History
+    from .experiments.comparison import compare
+    from .experiments.history import History
+    from .solver.catalogue import load_instances
+    from .solver.costing import evaluate
     from .solver.errors import InputError, VrptuneError
-    from .solver.costing.evaluation import evaluate
-    from .solver.problem.instance import Instance
-    from .solver.output.plans import write_plan
+    from .solver.output import write_plan
+    from .solver.problem import Instance, Route, Visit
     from .solver.readers import read_instance
-    from .solver.catalogue.sets import load_instances
-    from .solver.problem.solution import Route, Visit
-    from .solver.running.solving import solve
-    from .tuning.study.running import tune
+    from .solver.running import solve
+    from .tuning.study import tune
 
 __all__ = [
     "History",
@@ -38,17 +37,17 @@ __all__ = [
 _MODULES = {
     "History": "experiments.history",
     "InputError": "solver.errors",
-    "Instance": "solver.instance",
-    "Route": "solver.solution",
-    "Visit": "solver.solution",
+    "Instance": "solver.problem",
+    "Route": "solver.problem",
+    "Visit": "solver.problem",
     "VrptuneError": "solver.errors",
     "compare": "experiments.comparison",
-    "evaluate": "solver.evaluation",
-    "load_instances": "solver.sets",
+    "evaluate": "solver.costing",
+    "load_instances": "solver.catalogue",
     "read_instance": "solver.readers",
-    "solve": "solver.solving",
-    "tune": "tuning.studies",
-    "write_plan": "solver.plans",
+    "solve": "solver.running",
+    "tune": "tuning.study",
+    "write_plan": "solver.output",
 }
 
 

@@ -13,12 +13,13 @@ from pathlib import Path
 
 import psutil
 
-from vrptune.experiments.jobs.job import Job, JobOptions, Watcher
-from vrptune.experiments.runs import Run
-from vrptune.experiments.jobs.solver_specs import Solver
+from vrptune.experiments.job_options import JobOptions
+from vrptune.experiments.jobs.job import Job
+from vrptune.experiments.runs import RunSpec, Solver
 from vrptune.experiments.tracking.tracker import Tracker
-from vrptune.solver.running.snapshot import working_tree
+from vrptune.experiments.watcher import Watcher
 from vrptune.solver.catalogue.synthetic import generate
+from vrptune.solver.running.snapshot import working_tree
 
 STAGES = 10
 OPEN_SUBMISSIONS = 1000
@@ -32,7 +33,7 @@ def measure_job(workspace: str, count: int, customers: int, workers: int | None)
     solver = Solver("tiny", working_tree(), "default", {"i_max": 1, "i_ils": 1})
     instance = generate("R1", customers)
     with Job("benchmark", {}, JobOptions(workspace, workers, mlflow=False)) as job:
-        job.run_all([Run(solver, instance, count + seed) for seed in range(20)])  # starts Ray, and compiles
+        job.run_all([RunSpec(solver, instance, count + seed) for seed in range(20)])  # starts Ray, and compiles
         driver = psutil.Process()
         processes = [driver, *(child for child in driver.children() if "dispatcher" in " ".join(child.cmdline()))]
         print("    runs  runs/s  driver ms  dispatcher ms  driver MB  dispatcher MB")
@@ -41,7 +42,7 @@ def measure_job(workspace: str, count: int, customers: int, workers: int | None)
             began, before = usage(processes)
             for _ in range(stage):
                 while job.pending < OPEN_SUBMISSIONS and (seed := next(seeds, None)) is not None:
-                    job.submit(Run(solver, instance, seed))
+                    job.submit(RunSpec(solver, instance, seed))
                 assert job.next()[1].error is None
             ended, after = usage(processes)
             spent = [1000 * (new - old) / stage for old, new in zip(before, after, strict=True)]

@@ -14,8 +14,7 @@ import time
 
 from vrptune.cluster.pieces import pack_routes
 from vrptune.experiments.history.writer import HistoryWriter
-from vrptune.experiments.runs import Run
-from vrptune.experiments.jobs.solver_specs import Solver
+from vrptune.experiments.runs import RunSpec, Solver
 
 RUNS_A_JOB = 5000
 RUNS_A_SETTING = 50
@@ -44,7 +43,7 @@ def fill(workspace: str, count: int) -> None:
                 for number in range(first, min(first + RUNS_A_JOB, count)):
                     record, solution = real[number % len(real)], solutions[number % len(real)]
                     settings = {"i_max": 1 + number // RUNS_A_SETTING % 10, "i_ils": 1 + number // RUNS_A_SETTING}
-                    run = Run(Solver("", snapshot, record.preset, settings), instances[record.instance_key], number)
+                    run = RunSpec(Solver("", snapshot, record.preset, settings), instances[record.instance_key], number)
                     stored = history.add_solution(solution)
                     history.add_run(run.key(), job_id, run, metrics=record.metrics, machine=machine, solution=stored)
         print(f"{history.count():,} runs are stored")

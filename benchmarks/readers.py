@@ -22,9 +22,9 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 import instance_samples as samples
 from fuzzing import fuzz
 
-from vrptune.solver.output.instance_files import instance_to_json, instance_to_wang_chen
-from vrptune.solver.readers import parse_instance
 from vrptune.solver.catalogue.synthetic import generate
+from vrptune.solver.output.instance_files import instance_to_json, instance_to_wang_chen
+from vrptune.solver.readers.instances import parse_instance
 
 
 def run_fuzzing(cases: str = "100000") -> bool:

@@ -16,13 +16,14 @@ import time
 from vrptune.cluster.machine import this_machine
 from vrptune.cluster.pieces import pack_routes
 from vrptune.experiments.comparison.comparing import compare
-from vrptune.experiments.jobs.job import Job, JobOptions
-from vrptune.experiments.runs import Run
+from vrptune.experiments.job_options import JobOptions
+from vrptune.experiments.jobs.job import Job
 from vrptune.experiments.jobs.solver_specs import parse_solver
+from vrptune.experiments.runs import RunSpec
+from vrptune.solver.catalogue.synthetic import generate
 from vrptune.solver.costing.evaluation import evaluate
 from vrptune.solver.problem.instance import CLASSES, Instance
 from vrptune.solver.problem.solution import routes_from_plain
-from vrptune.solver.catalogue.synthetic import generate
 
 SOLVERS = ("paper", "default")
 SEEDS = 50
@@ -40,7 +41,7 @@ def fill(options: JobOptions, instances: list[Instance]) -> None:
             solution, exact = job.history.add_solution(pack_routes(routes)), evaluate(instance, routes).metrics()
             for solver in map(parse_solver, SOLVERS):
                 for seed in range(SEEDS):
-                    run = Run(solver, instance, seed)
+                    run = RunSpec(solver, instance, seed)
                     made_up = {"cost": exact["cost"] * noise.uniform(1, 1.05), "cpu_seconds": noise.uniform(1, 2)}
                     metrics = exact | made_up | {"iterations": 1000, "wall_seconds": 2.0}
                     job.history.add_run(run.key(), job.id, run, metrics=metrics, machine=machine, solution=solution)

@@ -13,8 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from vrptune.solver.output.instance_files import instance_to_json
 from vrptune.solver.catalogue.synthetic import generate
+from vrptune.solver.output.instance_files import instance_to_json
 
 COMMAND = (sys.executable, "-m", "vrptune")
 

@@ -9,12 +9,12 @@ import argparse
 import tempfile
 import time
 
-from vrptune.experiments.jobs.job import Job, JobOptions
-from vrptune.experiments.runs import Run
-from vrptune.experiments.jobs.solver_specs import Solver
+from vrptune.experiments.job_options import JobOptions
+from vrptune.experiments.jobs.job import Job
+from vrptune.experiments.runs import RunSpec, Solver
+from vrptune.solver.catalogue.synthetic import generate
 from vrptune.solver.running.snapshot import working_tree
 from vrptune.solver.running.solving import solve
-from vrptune.solver.catalogue.synthetic import generate
 
 CLASSES = ("C1", "C2", "R1", "R2", "RC1", "RC2")
 SEEDS = 6
@@ -22,15 +22,15 @@ RESTARTS = 4
 PROBE_ITERATIONS = 5000
 
 
-def runs_for(seconds: float) -> list[Run]:
+def runs_for(seconds: float) -> list[RunSpec]:
     instances = [generate(name, 200) for name in CLASSES]
     probes = [solve(instance, settings={"i_max": 1, "i_ils": PROBE_ITERATIONS}).cpu_seconds for instance in instances]
     iterations = max(1, round(PROBE_ITERATIONS * seconds / (sum(probes) * SEEDS * RESTARTS)))
     solver = Solver("default", working_tree(), "default", {"i_max": RESTARTS, "i_ils": iterations})
-    return [Run(solver, instance, seed) for instance in instances for seed in range(SEEDS)]
+    return [RunSpec(solver, instance, seed) for instance in instances for seed in range(SEEDS)]
 
 
-def timed(runs: list[Run], workers: int) -> tuple[float, list[float]]:
+def timed(runs: list[RunSpec], workers: int) -> tuple[float, list[float]]:
     with tempfile.TemporaryDirectory() as workspace:
         began = time.monotonic()
         with Job("benchmark", {}, JobOptions(workspace, workers)) as job:

@@ -11,9 +11,9 @@ from typing import Any
 from vrptune.experiments.jobs.solver_specs import parse_solver
 from vrptune.solver.costing.evaluation import best_departures, evaluate
 from vrptune.solver.problem.instance import Instance
+from vrptune.solver.problem.solution import routes_from_plain
 from vrptune.solver.running.settings import resolve
 from vrptune.solver.running.snapshot import working_tree
-from vrptune.solver.problem.solution import routes_from_plain
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from ablation import POLISH_STEPS, STEPS
 from side_by_side import Trial, run_all
 
 from vrptune.solver.problem.instance import Instance
-from vrptune.solver.readers import read_instance
+from vrptune.solver.readers.instances import read_instance
 
 CLASSES = ("C1", "C2", "R1", "R2", "RC1", "RC2")
 SPLIT_DELIVERY = "sdvrp"

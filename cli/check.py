@@ -31,11 +31,11 @@ def check(
       vrptune check C101.txt solution.json --pickups paper
       vrptune check orders.xlsx plan.csv --capacity 800 --speed 40 --simulate
     """
-    from ..solver.costing import simulation
-    from ..solver.costing.evaluation import evaluate
-    from ..solver.readers.formats.solutions import read_solution
-    from ..solver.catalogue.sets import load_instance
-    from ..solver.readers.formats.json_solution import routes_to_json
+    from ..solver.catalogue import load_instance
+    from ..solver.costing import evaluate
+    from ..solver.costing import simulate as simulate_days
+    from ..solver.output import routes_to_json
+    from ..solver.readers import read_solution
 
     check_outputs(
         outputs or [], file, solution, instance_options.get("distances"), instance_options.get("travel_times")
@@ -53,7 +53,7 @@ def check(
             print_json(document)
         _show_violations(evaluation.violations, say if as_json else show)
         raise Exit(1)
-    spread = simulation.simulate(instance, routes, days, seed).summary() if simulate else None
+    spread = simulate_days(instance, routes, days, seed).summary() if simulate else None
     if as_json:
         print_json(document | ({"simulation": spread} if spread else {}) | {"routes": routes_to_json(instance, routes)})
     else:

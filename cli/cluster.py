@@ -16,10 +16,9 @@ def check(cluster: ClusterFlag = None, as_json: JsonFlag = False) -> None:
 
       vrptune cluster check --cluster head.example.org:6379
     """
-    from ..cluster.check import check_nodes
-    from ..solver.running.settings import resolve
-    from ..solver.running.snapshot import working_tree
-    from ..solver.catalogue.synthetic import generate
+    from ..cluster import check_nodes
+    from ..solver.catalogue import generate
+    from ..solver.running import resolve, working_tree
 
     instance = generate("RC1", 50)
     parameters = resolve(working_tree(), instance, "default", {"i_max": 1, "i_ils": 2000})

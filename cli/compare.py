@@ -12,7 +12,7 @@ from .output import print_json, print_table, say, show
 from .running import job_flags
 
 if TYPE_CHECKING:
-    from ..experiments.comparison.comparing import Comparison
+    from ..experiments.comparison import Comparison
 
 TimeLimitFlag = Annotated[
     str | None, Option("--time-limit", metavar="SECONDS", help="CPU seconds for each run: a number, or as in n/100.")
@@ -59,8 +59,8 @@ def compare(
       vrptune compare git:main tree --instances paper-medium --effort 0.2 --fail-on-regression
       vrptune compare paper paper,n_p=8..10,label=wider --effort 0.1
     """
-    from ..experiments.comparison import comparing as comparison
-    from ..solver.running.settings import parse_settings
+    from ..experiments import comparison
+    from ..solver.running import parse_settings
 
     result = comparison.compare(
         solvers,

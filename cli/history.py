@@ -17,7 +17,7 @@ from .output import print_json, print_table, say, show
 from .running import TerminalWatcher, workspace_flags
 
 if TYPE_CHECKING:
-    from ..experiments.history.reader import History
+    from ..experiments.history import History
     from ..experiments.runs import RunRecord
 
 _SHOWN = 30
@@ -39,7 +39,7 @@ def _filters(
 ) -> dict[str, Any]:
     given = {name: value for name, value in locals().items() if value is not None and value != []}
     if parameters:
-        from ..solver.running.settings import parse_settings
+        from ..solver.running import parse_settings
 
         given["parameters"] = parse_settings(parameters)
     return given
@@ -49,7 +49,7 @@ _filter_flags = flag_group("filters", _filters)
 
 
 def _open(workspace: Path | None) -> "History":
-    from ..experiments.history.reader import History
+    from ..experiments.history import History
 
     history = History(workspace)
     if not history.path.exists():
@@ -141,7 +141,7 @@ def show_run(key: KeyArgument, workspace: Path | None, as_json: JsonFlag = False
       vrptune history show 3fa9c1 --json > solution.json
     """
     from ..experiments.runs import setting_of
-    from ..solver.readers.formats.json_solution import routes_to_json
+    from ..solver.output import routes_to_json
 
     history = _open(workspace)
     run = history.run(key)
@@ -213,12 +213,12 @@ def rerun(key: KeyArgument, workspace: Path | None, as_json: JsonFlag = False) -
 
     vrptune history rerun 3fa9c1
     """
-    from ..experiments.history import rerun as history_rerun
+    from ..experiments.history import rerun as run_again
 
     history = _open(workspace)
     stored = history.run(key)
     say(f"Running {stored.instance} again; it took {stored.cpu_seconds:,.1f} s, apart from compiling.")
-    again = history_rerun.rerun(history, stored.key)
+    again = run_again(history, stored.key)
     if as_json:
         print_json({**vars(again), "stored": stored.to_json()})
     else:
@@ -243,7 +243,7 @@ def export(
 
     vrptune history export runs.csv --job 7c01
     """
-    from ..experiments.history.export import write_csv
+    from ..experiments.history import write_csv
 
     if file and file.suffix.lower() not in (".csv", ".json"):
         raise InputError(f"{file}: the name must end in .csv or .json")
@@ -272,8 +272,8 @@ def sync(
 
     vrptune history sync --to https://mlflow.example.org
     """
-    from ..experiments.history.reader import History
-    from ..experiments.tracking.tracker import Tracker
+    from ..experiments.history import History
+    from ..experiments.tracking import Tracker
 
     history = History(workspace)
     if not history.path.exists():

@@ -23,8 +23,7 @@ def overview(context: Context, as_json: JsonFlag = False) -> None:
 
 
 def _list_sets(as_json: bool) -> None:
-    from ..solver.catalogue.downloads import find_files, public_files
-    from ..solver.catalogue.sets import SETS, members
+    from ..solver.catalogue import SETS, find_files, members, public_files
 
     here = find_files(public_files())
     sets = [
@@ -54,7 +53,7 @@ def list_instances(
 
     Example: vrptune instances list synthetic-large:200,400
     """
-    from ..solver.catalogue.sets import load_instances
+    from ..solver.catalogue import load_instances
 
     if not specs:
         _list_sets(as_json)
@@ -87,9 +86,9 @@ def show_instance(
 
     Example: vrptune instances show orders.csv --capacity 800 --column delivery=Kisten
     """
-    from ..solver.output.description import describe
+    from ..solver.catalogue import is_named_set, load_instance
+    from ..solver.output import describe
     from ..solver.readers import Reading, understand
-    from ..solver.catalogue.sets import is_named_set, load_instance
 
     if is_named_set(file):
         facts = describe(load_instance(file, **instance_options), Reading({}, layout="named set"))
@@ -120,9 +119,10 @@ def fetch(
 
     Example: vrptune instances fetch paper-large
     """
-    from ..solver.catalogue import sets
+    from ..solver.catalogue import SETS, members
+    from ..solver.catalogue import fetch as fetch_members
 
-    paths = sets.fetch([member for spec in specs or sets.SETS for member in sets.members(spec)])
+    paths = fetch_members([member for spec in specs or SETS for member in members(spec)])
     if as_json:
         print_json({"files": paths})
         return
@@ -146,8 +146,8 @@ def write(
 
     Example: vrptune instances write synthetic-large:200 --output instances
     """
-    from ..solver.output.instance_files import instance_to_json, instance_to_wang_chen
-    from ..solver.catalogue.sets import load_instances
+    from ..solver.catalogue import load_instances
+    from ..solver.output import instance_to_json, instance_to_wang_chen
 
     to_text, suffix = (instance_to_json, ".json") if form == "json" else (instance_to_wang_chen, ".txt")
     contents: dict[Path, bytes] = {}

@@ -54,7 +54,7 @@ def paper(
       vrptune paper variance --instances paper-small --effort 0.1
       vrptune paper splitting --preset default --time-limit n/50 --one-per-class --unlimited-capacity
     """
-    from ..solver.running.settings import parse_settings
+    from ..solver.running import parse_settings
     from ..tuning.paper import Design, reproduce
 
     design = Design(
@@ -77,7 +77,7 @@ def paper(
 
 
 def _show(result: "Reproduction") -> None:
-    from ..experiments.jobs.time_estimate import duration
+    from ..experiments.jobs import duration
     from ..experiments.reports import Number
 
     show(result.answer)

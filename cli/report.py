@@ -1,6 +1,5 @@
 """`vrptune report`."""
 
-import importlib
 from pathlib import Path
 from typing import Annotated
 
@@ -10,13 +9,6 @@ from ..solver.errors import InputError
 from .options import JsonFlag
 from .output import print_json, show
 from .running import ClusterFlag, WorkersFlag, WorkspaceFlag
-
-# The function that makes each kind of job's page. Only the one that is needed is imported.
-PAGES = {
-    "compare": ("..experiments.reports.comparison", "comparison_page"),
-    "paper": ("..tuning.paper", "paper_page"),
-    "tune": ("..tuning.report", "study_page"),
-}
 
 
 def report(
@@ -36,23 +28,26 @@ def report(
       vrptune report
       vrptune report 3fa9c1 --output paper/results
     """
-    from ..experiments.history.reader import History
+    from ..experiments.comparison import comparison_page
+    from ..experiments.history import History
     from ..experiments.reports import write_page
+    from ..tuning.paper import paper_page
+    from ..tuning.study import study_page
 
+    pages = {"compare": comparison_page, "paper": paper_page, "tune": study_page}
     if output and output.exists() and not output.is_dir():
         raise InputError(f"--output {output} is a file; give a folder")
     written = []
     with History(workspace) as history:
-        jobs = [history.job(job)] if job else [one for one in history.jobs() if one.result and one.kind in PAGES]
+        jobs = [history.job(job)] if job else [one for one in history.jobs() if one.result and one.kind in pages]
         if not jobs:
             raise InputError(
                 f"{history.workspace} has no finished job; run tune, compare or paper, or give --workspace"
             )
         for chosen in jobs if every else jobs[-1:]:
-            if chosen.kind not in PAGES:
+            if chosen.kind not in pages:
                 raise InputError(f"job {chosen.id} is a {chosen.kind!r}, which has no report; try `vrptune history`")
-            module, function = PAGES[chosen.kind]
-            page = getattr(importlib.import_module(module, __package__), function)(history, chosen.id)
+            page = pages[chosen.kind](history, chosen.id)
             folder = history.job_folder(chosen.id) if output is None else output / chosen.id if every else output
             written.append({"job": chosen.id, "answer": page.answer, "report": str(write_page(page, folder))})
     if as_json:

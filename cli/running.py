@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..experiments.job_options import JobOptions, Watcher
+from ..experiments.job_options import JobOptions
+from ..experiments.watcher import Watcher
 from .options import flag_group
 from .output import console, plain, say
 

@@ -36,15 +36,15 @@ def solve(
       vrptune solve C101.txt --pickups paper --preset paper --set n_p=12..15 --json
       vrptune solve orders.xlsx --capacity 800 --speed 40 -o plan.csv -o map.png
     """
-    from ..solver.running import solving
-    from ..solver.output.plans import solution_document
-    from ..solver.catalogue.sets import load_instance
+    from ..solver import running
+    from ..solver.catalogue import load_instance
+    from ..solver.output import solution_document
 
-    overrides = solving.parse_settings(settings or [])
+    overrides = running.parse_settings(settings or [])
     check_outputs(outputs or [], file, instance_options.get("distances"), instance_options.get("travel_times"))
     instance = load_instance(file, **instance_options)
     with _progress_bar() as progress:
-        solved = solving.solve(
+        solved = running.solve(
             instance, preset, overrides, seed=seed, time_limit=time_limit, effort=effort, progress=progress, notify=say
         )
     details = {

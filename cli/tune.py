@@ -51,10 +51,10 @@ def tune(
       vrptune tune --instances paper-large --trials 24
       vrptune tune examples/default-study.toml --cpu-seconds 3600
     """
-    from .. import tuning
-    from ..solver.running.settings import parse_settings
+    from ..solver.running import parse_settings
+    from ..tuning.study import tune as run_study
 
-    tuned = tuning.tune(
+    tuned = run_study(
         study,
         job_options,
         instances=instances or None,
@@ -81,8 +81,8 @@ def tune(
 
 
 def _show(data: dict[str, Any]) -> None:
-    from ..experiments.reports.page import cell_text
-    from ..tuning.study.report import trial_table
+    from ..experiments.reports import cell_text
+    from ..tuning.study import trial_table
 
     columns, rows = trial_table(data, list(dict.fromkeys([0, *data["front"]])))
     print_table(columns, [list(map(cell_text, row)) for row in rows], "The start and the front, on the training runs")

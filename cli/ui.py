@@ -25,10 +25,9 @@ def ui(
 
     vrptune ui --workspace results --port 5001
     """
-    from ..cluster.environment import redacted
-    from ..experiments.history.reader import History
-    from ..experiments.tracking.tracker import Tracker
-    from ..experiments.tracking.server import mlflow_server
+    from ..cluster import redacted
+    from ..experiments.history import History
+    from ..experiments.tracking import Tracker, mlflow_server
     from ..experiments.workspace import ARTIFACT_FOLDER, MLFLOW_FILE, store_uri
 
     uri = os.environ.get("MLFLOW_TRACKING_URI", "")

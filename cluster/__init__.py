@@ -1,1 +1,10 @@
-"""Jobs in, results out, on Ray; solver versions."""
+"""Run pieces of work on Ray, on this machine or a cluster. Only this package imports Ray."""
+
+from .check import check_nodes
+from .environment import check_limits, cluster_address, redacted
+from .guard import SolverFault
+from .machine import available_cpus, this_machine
+from .pieces import Checkpoint, Machine, Outcome, Piece, unpack_routes, whole_run
+from .pool import Pool
+from .revisions import revision_snapshot
+from .task import exact_metrics, perform

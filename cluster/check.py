@@ -4,8 +4,8 @@ import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..solver.problem.instance import Instance
-from ..solver.running.snapshot import Snapshot
+from ..solver.problem import Instance
+from ..solver.running import Snapshot
 from .environment import check_limits, cluster_address
 from .machine import available_cpus, this_machine
 from .pieces import Outcome, whole_run

@@ -4,7 +4,7 @@ import json
 import zlib
 from typing import Any, TypedDict
 
-from ..solver.problem.solution import Routes, routes_from_plain
+from ..solver.problem import Routes, routes_from_plain
 
 
 class Piece(TypedDict):

@@ -8,16 +8,14 @@ import sys
 import threading
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from ..solver.errors import VrptuneError
+from ..solver.problem import Instance
+from ..solver.running import Snapshot
 from .environment import end_session, private_folder, ray_environment, redacted
 from .link import Link, Message
 from .pieces import Outcome, Piece
-
-if TYPE_CHECKING:
-    from ..solver.problem.instance import Instance
-    from ..solver.running.snapshot import Snapshot
 
 _CLUSTER_PATIENCE = 40.0
 _LOCAL_PATIENCE = 300.0

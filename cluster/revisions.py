@@ -4,7 +4,7 @@ import subprocess
 from pathlib import Path
 
 from ..solver.errors import InputError
-from ..solver.running.snapshot import Snapshot
+from ..solver.running import Snapshot
 
 SEARCH = "solver/search"
 CHECKOUT = Path(__file__).resolve().parent.parent

@@ -14,10 +14,11 @@ from typing import Any
 
 
 def toolkit() -> tuple[str, dict[str, bytes]]:
-    """A package name, and the source of its modules by dotted name."""
+    """A package name, and the source of its files by path."""
     root = Path(__file__).parents[1]
-    paths = [*root.glob("solver/[!._]*.py"), *root.glob("cluster/[!._]*.py")]
-    sources = {f"{path.parent.name}.{path.stem}": path.read_bytes() for path in sorted(paths)}
+    paths = [*root.glob("solver/**/[!.]*.py"), *root.glob("cluster/[!._]*.py")]
+    sources = {path.relative_to(root).as_posix(): path.read_bytes() for path in sorted(paths)}
+    sources |= {"__init__.py": b"", "cluster/__init__.py": b""}  # the real ones import what only the driver needs
     return f"vrptune_node_{hashlib.sha256(b''.join(sources.values())).hexdigest()[:12]}", sources
 
 
@@ -33,15 +34,18 @@ def _shipped(package: str, name: str, goods: dict[str, Any]) -> ModuleType:
 
     class Importer(importlib.abc.MetaPathFinder, importlib.abc.InspectLoader):
         def __init__(self, sources: dict[str, bytes]) -> None:
-            self.packages = {package, f"{package}.solver", f"{package}.cluster"}
-            self.sources = {f"{package}.{module}": source for module, source in sources.items()}
+            modules = {
+                f"{package}/{path}".removesuffix(".py").replace("/", "."): code for path, code in sources.items()
+            }
+            self.packages = {module.removesuffix(".__init__") for module in modules if module.endswith(".__init__")}
+            self.sources = {module.removesuffix(".__init__"): code for module, code in modules.items()}
 
         def find_spec(self, fullname: str, path: object = None, target: object = None) -> ModuleSpec | None:
-            known = fullname in self.packages or fullname in self.sources
-            return ModuleSpec(fullname, self, is_package=fullname in self.packages) if known else None
+            is_package = fullname in self.packages
+            return ModuleSpec(fullname, self, is_package=is_package) if fullname in self.sources else None
 
         def get_source(self, fullname: str) -> str:
-            return self.sources.get(fullname, b"").decode()
+            return self.sources[fullname].decode()
 
     if package not in sys.modules:
         sys.meta_path.insert(0, Importer(ray.get(goods[package])))

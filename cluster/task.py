@@ -7,12 +7,9 @@ from collections.abc import Callable, Iterator, Mapping
 from types import ModuleType
 from typing import Any, TypedDict
 
-import scipy.special  # noqa: F401  (the evaluator imports it late, which each fork would do again)
-
-from ..solver.costing.evaluation import best_departures, evaluate
-from ..solver.problem.instance import Instance
-from ..solver.running.snapshot import Snapshot
-from ..solver.problem.solution import Routes, routes_from_plain
+from ..solver.costing import best_departures, evaluate
+from ..solver.problem import Instance, Routes, routes_from_plain
+from ..solver.running import Snapshot
 from .guard import Killed, SignOfLife, SolverFault, guarded
 from .machine import this_machine
 from .pieces import Checkpoint, Outcome, Piece, failure, pack_routes
@@ -34,6 +31,8 @@ class Report(TypedDict):
 
 def perform(pieces: list[Piece], fetch: Callable[[str], Any]) -> Report:
     """`fetch` gives the files of a solver version or the bytes of an instance, by key."""
+    import scipy.special  # noqa: F401  the evaluator imports it late, which each forked child would do again
+
     if home := os.environ.get("VRPTUNE_REAL_HOME"):
         os.environ["HOME"] = home
     machine = this_machine()

@@ -1,1 +1,1 @@
-"""The history, MLflow, comparisons, statistics and reports."""
+"""Jobs, their history, comparisons and reports. Only `tracking` imports MLflow."""

@@ -3,20 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .watcher import Watcher
 from .workspace import WorkspaceName
-
-
-class Watcher:
-    """Is told how a job is going. This one stays silent. `say` may be called from another thread."""
-
-    def say(self, text: str) -> None:
-        pass
-
-    def progress(self, done: float, total: float, text: str = "") -> None:
-        pass
-
-    def close(self) -> None:
-        """The job has ended, so a progress bar can go."""
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,13 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..solver.errors import InputError
-from ..solver.running.settings import resolve
-
-if TYPE_CHECKING:
-    from ..solver.problem.instance import Instance
-    from .jobs.solver_specs import Solver
+from ..solver.problem import Instance
+from ..solver.running import Snapshot, resolve
 
 LADDER = (1, 2, 3, 5, 7, *(step * 10**power for power in range(12) for step in (10, 15, 20, 30, 50, 70)))
 
@@ -37,12 +34,34 @@ def content_hash(*parts: Any) -> str:
     return hashlib.sha256(canonical(parts).encode()).hexdigest()[:24]
 
 
+@dataclass(frozen=True)
+class Solver:
+    """The label is for people: it is no part of a run's key."""
+
+    label: str
+    snapshot: Snapshot
+    preset: str = "default"
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "Solver":
+        return replace(self, settings={**self.settings, **settings})
+
+    @property
+    def needs_time_limit(self) -> bool:
+        """True of a solver that has no budget of its own."""
+        return bool(self.snapshot.module().describe().get("needs_time_limit"))
+
+    def definition(self) -> dict[str, Any]:
+        """What identifies it in a job, as plain data."""
+        return {"version": self.snapshot.version, "preset": self.preset, "settings": dict(self.settings)}
+
+
 @dataclass(frozen=True, eq=False, slots=True)
-class Run:
+class RunSpec:
     """What to run. Making one resolves its parameters, so bad settings raise InputError before any work starts."""
 
-    solver: "Solver"
-    instance: "Instance"
+    solver: Solver
+    instance: Instance
     seed: int
     time_limit: float | None = None
     effort: float = 1.0

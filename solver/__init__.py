@@ -1,1 +1,1 @@
-"""Instances and their readers, the exact cost, and the compiled search."""
+"""Instances, their readers, the exact cost, and the search. Only the search imports Numba."""

@@ -9,10 +9,10 @@ from functools import cache
 
 import instance_samples as samples
 
-from vrptune.solver.errors import InputError
 from vrptune.solver.costing.evaluation import evaluate
-from vrptune.solver.readers import parse_instance
+from vrptune.solver.errors import InputError
 from vrptune.solver.readers.formats.solutions import parse_solution
+from vrptune.solver.readers.instances import parse_instance
 from vrptune.solver.search import formula
 
 

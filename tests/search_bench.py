@@ -7,9 +7,9 @@ import numpy as np
 
 from vrptune.solver.costing.evaluation import evaluate
 from vrptune.solver.problem.instance import Instance
+from vrptune.solver.problem.solution import routes_from_plain
 from vrptune.solver.running.settings import resolve
 from vrptune.solver.running.snapshot import working_tree
-from vrptune.solver.problem.solution import routes_from_plain
 
 
 def random_instance(seed, n=14, capacity=40):

@@ -10,9 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from vrptune.tuning.racing.pairs import Pairs
 from vrptune.tuning.racing.race import Race
+from vrptune.tuning.racing.trials import Measurement, Objective
+from vrptune.tuning.sampling import suggestion
 from vrptune.tuning.space.space import Space
 from vrptune.tuning.space.table import dimensions_of
-from vrptune.tuning.racing.trials import Objective, Outcome
 
 KINDS = {
     "x": "real",
@@ -51,7 +52,7 @@ class Simulation:
     def run(self, budget, stop_after=math.inf, flight_size=4):
         """Goes on from the events so far, as a repeated command does."""
         past = json.loads(json.dumps(self.events))
-        race = Race(self.space, self.pairs, self.objective, budget, self.seed, past, self.events.append)
+        race = Race(self.space, self.pairs, self.objective, budget, suggestion, self.seed, past, self.events.append)
         order, flight = random.Random(len(past)), []
         with threadpool_limits(1):
             for request in race.ledger.requests:
@@ -75,4 +76,4 @@ class Simulation:
         level = case.n * 10 ** CLASSES.index(case.instance_class)  # far larger than any setting's effect
         cost = level * math.exp(found[0] + random.Random(zlib.crc32(key.encode())).gauss(0, self.noise))
         seconds = found[1] * case.n / 300
-        race.tell(request, Outcome(cost, seconds), seconds * is_new)
+        race.tell(request, Measurement(cost, seconds), seconds * is_new)

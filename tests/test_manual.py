@@ -12,9 +12,10 @@ import typer
 from manual import PAGES, ROOT, blocks, commands
 
 from vrptune.cli.app import app
-from vrptune.solver.readers import parse_instance
+from vrptune.solver.readers.instances import parse_instance
 from vrptune.solver.search.parameters import PARAMETERS
-from vrptune.tuning.study.file import StudyKeys, checked
+from vrptune.tuning.space.keys import checked
+from vrptune.tuning.study.file import StudyKeys
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 TINY_SET = "synthetic-small:R1,C2:25"

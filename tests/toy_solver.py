@@ -7,9 +7,10 @@ search's rules. As a script, it runs a job: `python toy_solver.py RUNS [KEY=VALU
 import json
 from pathlib import Path
 
-from vrptune.experiments.jobs.job import Job, JobOptions, Watcher
-from vrptune.experiments.runs import Run
-from vrptune.experiments.jobs.solver_specs import Solver
+from vrptune.experiments.job_options import JobOptions
+from vrptune.experiments.jobs.job import Job
+from vrptune.experiments.runs import RunSpec, Solver
+from vrptune.experiments.watcher import Watcher
 from vrptune.solver.problem.instance import Instance
 from vrptune.solver.running.snapshot import Snapshot
 
@@ -96,7 +97,7 @@ INSTANCE = toy_instance()
 
 
 def toy_run(seed=0, instance=INSTANCE, time_limit=None, **settings):
-    return Run(TOY.with_settings(settings), instance, seed, time_limit)
+    return RunSpec(TOY.with_settings(settings), instance, seed, time_limit)
 
 
 class Listener(Watcher):

@@ -6,8 +6,8 @@ Busy is the sum of the runs' wall times, over two workers times the span from th
 import sys
 import tempfile
 
+from vrptune import tune
 from vrptune.experiments.history.reader import History
-from vrptune.tuning import tune
 
 WORKERS = 2
 

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from table import Curve, Repetition
 
-from vrptune.tuning.space.axes import Choices
-from vrptune.tuning.space.dimensions import Dimension
 from vrptune.tuning.racing.pairs import Pairs
 from vrptune.tuning.racing.race import Race
-from vrptune.tuning.space.space import Space
 from vrptune.tuning.racing.standings import Standings
-from vrptune.tuning.racing.trials import Budget, Objective, Outcome, Request
+from vrptune.tuning.racing.trials import Budget, Measurement, Objective, Request
+from vrptune.tuning.sampling import suggestion
+from vrptune.tuning.space.axes import Choices
+from vrptune.tuning.space.dimensions import Dimension
+from vrptune.tuning.space.space import Space
 
 IN_FLIGHT = 4  # as on two workers: results come this late, while the peers see each at once
 
@@ -28,7 +29,7 @@ def race_on(repetition: Repetition, budget: Budget, kind: str = "real") -> Race:
     dimensions = [Dimension(name, kind, {name: Choices(tuple(values))}) for name, values in about["space"].items()]
     space = Space(dimensions, about["start"], [{"n": case.n, "k_min": 1} for case in cases])
     pairs = Pairs(cases, repetition.table.cost.shape[-1], mix_sizes=space.depends_on_size)
-    race = Race(space, pairs, Objective("cost", about["cap"]), budget, seed=repetition.number)
+    race = Race(space, pairs, Objective("cost", about["cap"]), budget, suggestion, seed=repetition.number)
     flight: deque[Request] = deque()
     while True:
         while len(flight) < IN_FLIGHT and (request := race.ask()):
@@ -38,7 +39,7 @@ def race_on(repetition: Repetition, budget: Budget, kind: str = "real") -> Race:
         request = flight.popleft()
         setting, case = race.ledger.trials[request.trial].candidate.setting, pairs.case(request.pair)
         cost, seconds, charge = repetition.run(setting, case.row, pairs.seed_number(request.pair))
-        race.tell(request, Outcome(cost, seconds), charge)
+        race.tell(request, Measurement(cost, seconds), charge)
 
 
 def tune(repetition: Repetition, seconds: float) -> Curve:

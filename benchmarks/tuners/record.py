@@ -9,12 +9,12 @@ import numpy as np
 from table import Table
 
 from vrptune.cluster.machine import this_machine
+from vrptune.solver.catalogue.sets import load_instances
 from vrptune.solver.costing.evaluation import evaluate
 from vrptune.solver.problem.instance import Instance
-from vrptune.solver.catalogue.sets import load_instances
+from vrptune.solver.problem.solution import routes_from_plain
 from vrptune.solver.running.settings import resolve
 from vrptune.solver.running.snapshot import working_tree
-from vrptune.solver.problem.solution import routes_from_plain
 
 INSTANCES = "paper-large:200,400,600"
 SEEDS = 2

@@ -1,32 +1,8 @@
-"""Other people's solvers as snapshots.
+"""Other people's solvers, made to look like a version of ours.
 
-Apart from this file and `declaration.py`, the modules here travel to the nodes inside a snapshot, where one of them is
-its `entry.py`. They import nothing from the rest of vrptune.
+The entries and their helpers are copied into a solver version and hashed with it. So they import nothing else of
+vrptune, and any edit to them makes their stored runs stale.
 """
 
-from collections.abc import Mapping
-from importlib import metadata
-from pathlib import Path
-
-from ...solver.errors import InputError
-from ...solver.running.snapshot import Snapshot
-
-__all__ = ["LIBRARIES", "adapter_snapshot", "library_snapshot"]
-
-LIBRARIES = ("pyvrp", "ortools")
-
-
-def library_snapshot(name: str) -> Snapshot:
-    """PyVRP or OR-Tools. The library's release is part of the version."""
-    try:
-        release = metadata.version(name)
-    except metadata.PackageNotFoundError:
-        cure = f"install it with `pip install '.[{name}]'` in your clone of vrptune"
-        raise InputError(f"the package {name} is missing; {cure}") from None
-    return adapter_snapshot(f"{name}_entry.py", ("whole_numbers.py",), {"release.txt": release.encode()})
-
-
-def adapter_snapshot(entry: str, modules: tuple[str, ...], data: Mapping[str, bytes]) -> Snapshot:
-    folder = Path(__file__).parent
-    sources = {name: (folder / name).read_bytes() for name in ("common.py", *modules)}
-    return Snapshot({"entry.py": (folder / entry).read_bytes(), **sources, **data})
+from .declaration import read_declaration
+from .snapshots import LIBRARIES, library_snapshot

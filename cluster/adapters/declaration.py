@@ -9,11 +9,11 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...solver.errors import InputError
-from ...solver.readers.parsing.text import is_database_in_use
-from ...solver.running.snapshot import Snapshot
-from . import adapter_snapshot
+from ...solver.readers import is_database_in_use
+from ...solver.running import Snapshot
 from .common import converted
 from .program_entry import placeholders
+from .snapshots import adapter_snapshot
 
 BUILT_IN = ("program", "python", "instance", "seed", "time_limit", "n")
 

@@ -1,0 +1,16 @@
+"""Compare solvers on the same instances and seeds, with a verdict for each class."""
+
+from .comparing import Comparison, check_seeds, compare, nothing_run, split_options
+from .grid import (
+    LEAST_COST,
+    Entry,
+    Grid,
+    Instances,
+    finished_result,
+    gather_instances,
+    known_mean,
+    run_grid,
+    seconds_for,
+)
+from .report import comparison_page
+from .verdicts import finite

@@ -7,36 +7,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...solver.output import draw_routes
+from ..reports import (
+    COLUMN_WIDTH,
+    DASHES,
+    PAGE_WIDTH,
+    Block,
+    Chart,
+    Paragraph,
+    error_bars,
+    series,
+    short,
+)
 from .grid import Grid, known_mean
 from .verdicts import Finding
-from ..reports.page import COLUMN_WIDTH, DASHES, MARKERS, PAGE_WIDTH, PALETTE, Block, Chart, Paragraph
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..history.reader import History
+    from ..history import History
 
 MAPPED_SOLVERS = 6
 PROFILE_POINTS = 400
-
-
-def series(index: int) -> dict[str, Any]:
-    """One series' colour and marker, the same in every figure."""
-    return {"color": PALETTE[index % len(PALETTE)], "marker": MARKERS[index % len(MARKERS)]}
-
-
-def error_bars(estimates: Sequence[Sequence[float]]) -> NDArray:
-    """Matplotlib's form of (estimate, low, high) triples. An unbounded interval gets no bar."""
-    value, low, high = np.array(estimates, dtype=float).reshape(-1, 3).T
-    value = np.where(np.isfinite(low) & np.isfinite(high), value, np.nan)
-    return np.maximum([value - low, high - value], 0)
-
-
-def short(name: str, width: int = 40) -> str:
-    """A name that fits a legend. Matplotlib leaves out one that starts with an underscore."""
-    name = " ".join(name.split())
-    name = name if len(name) <= width else f"{name[: width // 2 - 1]}…{name[-width // 2 :]}"
-    return f" {name}" if name.startswith("_") else name
 
 
 def _legend(figure: "Figure", names: Sequence[str]) -> None:
@@ -125,8 +117,6 @@ def route_maps(grid: Grid, history: "History") -> list[Block]:
 
 
 def _maps(grid: Grid, index: int, instance: Any, history: "History", name: str, caption: str) -> Chart:
-    from ...solver.output.maps import draw_routes
-
     labels = grid.labels[:MAPPED_SOLVERS]
     columns = 2 if len(labels) in (2, 4) else 3
     rows = math.ceil(len(labels) / columns)

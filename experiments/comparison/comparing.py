@@ -10,15 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from ...solver.errors import InputError
-from ...solver.problem.instance import Instance
-from ..jobs.time_estimate import Forecast, forecast
-from .grid import Entry, Instances, gather_instances, run_grid, seconds_for
-from .verdicts import Finding, judge
-from ..jobs.job import Job, JobOptions
+from ...solver.problem import Instance
+from ..job_options import JobOptions
+from ..jobs import Job, TimeEstimate, estimate_time, parse_solver
 from ..reports import write_page
+from ..runs import RunSpec, Solver
+from .grid import Entry, Instances, gather_instances, run_grid, seconds_for
 from .report import answer, comparison_page
-from ..runs import Run
-from ..jobs.solver_specs import Solver, parse_solver
+from .verdicts import Finding, judge
 
 FALLBACK_LIMIT = "max(1, n/100)"
 MOST_RUNS = 2_000_000
@@ -34,7 +33,7 @@ class Comparison:
     answer: str
     reference: str
     findings: Sequence[Finding]
-    estimate: Forecast
+    estimate: TimeEstimate
     summary: Mapping[str, Any]
 
     @property
@@ -105,7 +104,7 @@ def compare(
     with Job("compare", {"solvers": described, "instances": budgets, "effort": float(effort)}, options) as job:
         for note in notes:
             job.watcher.say(note)
-        expected = forecast(job, runs, always_measure=estimate_only)
+        expected = estimate_time(job, runs, always_measure=estimate_only)
         if estimate_only:
             return Comparison(str(expected), labels[0], [], expected, nothing_run(expected))
         job.watcher.say(str(expected))
@@ -136,7 +135,7 @@ def check_seeds(seeds: int, cells: int) -> None:
         raise InputError(f"--seeds is {seeds}; give from 1 to {MOST_RUNS // cells:,}")
 
 
-def nothing_run(expected: Forecast) -> dict[str, Any]:
+def nothing_run(expected: TimeEstimate) -> dict[str, Any]:
     """What a command that stopped at its estimate prints in place of a job's summary."""
     counts = {"requested": expected.runs, "executed": 0, "reused": expected.stored, "failed": 0}
     return {"runs": counts, "cpu_seconds": 0.0, "report": None, "job": None}
@@ -144,10 +143,10 @@ def nothing_run(expected: Forecast) -> dict[str, Any]:
 
 def _runs(
     solver: Solver, problems: Sequence[Instance], limits: Sequence[float | None], seeds: int, effort: float
-) -> list[Run]:
+) -> list[RunSpec]:
     try:
         pairs = zip(problems, limits, strict=True)
-        return [Run(solver, problem, seed, limit, effort) for problem, limit in pairs for seed in range(seeds)]
+        return [RunSpec(solver, problem, seed, limit, effort) for problem, limit in pairs for seed in range(seeds)]
     except InputError as error:
         raise InputError(f"solver {solver.label!r}: {error}") from None
 

@@ -4,19 +4,18 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...solver.catalogue import load_instances
 from ...solver.errors import InputError
-from ...solver.problem.instance import Instance
+from ...solver.problem import Instance
 from ...solver.search import formula
-
-if TYPE_CHECKING:
-    from ..history.reader import History
-    from ..jobs.job import Job
-    from ..runs import Run, RunRecord
+from ..history import History
+from ..jobs import Job
+from ..runs import RunRecord, RunSpec
 
 Instances = str | PathLike[str] | Instance | Iterable[str | PathLike[str] | Instance]
 
@@ -103,8 +102,6 @@ def seconds_for(time_limit: float | str | None, instance: Instance) -> float | N
 
 def gather_instances(given: Instances, options: Mapping[str, Any]) -> list[Instance]:
     """Each instance once, since the same one twice would count as two pieces of evidence."""
-    from ...solver.catalogue.sets import load_instances
-
     items = [given] if isinstance(given, str | PathLike | Instance) else list(given)
     specs = [str(item) for item in items if not isinstance(item, Instance)]
     instances = [item.with_options(**options) for item in items if isinstance(item, Instance)]
@@ -129,7 +126,7 @@ def interleaved(variants: int, instances: int, seeds: int) -> list[int]:
     ]
 
 
-def run_grid(job: "Job", labels: Sequence[str], instances: Sequence[Entry], runs: Sequence["Run"]) -> Grid:
+def run_grid(job: "Job", labels: Sequence[str], instances: Sequence[Entry], runs: Sequence["RunSpec"]) -> Grid:
     """`runs` are in a grid's order."""
     order = interleaved(len(labels), len(instances), len(runs) // (len(labels) * len(instances)))
     records = dict(zip(order, job.run_all(runs[index] for index in order), strict=True))

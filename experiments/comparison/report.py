@@ -2,18 +2,15 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ..history import History
+from ..reports import Block, Cell, Number, Page, Paragraph, Section, Table, provenance
+from . import charts
 from .grid import FAILURE_FACTOR, Grid, finished_result, known_mean
 from .verdicts import LEVEL, Finding, judge
-from . import charts
-from ..reports.page import Block, Cell, Number, Page, Paragraph, Section, Table
-from ..reports.provenance import provenance
-
-if TYPE_CHECKING:
-    from ..history.reader import History
 
 UNEQUAL_TIME = 1.25  # beyond this ratio of CPU times, the first sentence says so
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import statistics
-from .grid import Entry, Grid, known_mean
 from ..statistics import Evidence, Interval, Verdict
+from .grid import Entry, Grid, known_mean
 
 LEVEL = 0.05
 TIE = 1e-6  # mean log costs closer than this are a tie on an instance

@@ -4,20 +4,17 @@ import json
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import Any, Self, Unpack
 
-from ...cluster.pieces import Machine, unpack_routes
+from ...cluster import Machine, unpack_routes
 from ...solver.errors import InputError
-from ...solver.running.snapshot import Snapshot
-from ...solver.problem.solution import Routes
+from ...solver.problem import Instance, Routes
+from ...solver.running import Snapshot
+from ..runs import JobRecord, RunRecord
+from ..workspace import HISTORY_FILE, WorkspaceName, find_workspace, mend_artifact_paths
 from .connection import Connection
 from .filters import Filters, names, period, storable, where_clause
 from .trend import TrendRow, trend
-from ..runs import JobRecord, RunRecord
-from ..workspace import HISTORY_FILE, WorkspaceName, find_workspace, mend_artifact_paths
-
-if TYPE_CHECKING:
-    from ...solver.problem.instance import Instance
 
 _RUN_COLUMNS = """key, job, instance, instance_key, instance_class, n, seed, solver_version, preset, time_limit,
     parameters, metrics, error, derived, machine, created"""
@@ -134,9 +131,7 @@ class History:
         key = self._completed("run", "runs", "key", run_key)
         return self._content("machines", self._rows("SELECT machine FROM runs WHERE key = ?", [key])[0][0])
 
-    def instance(self, instance_key: str) -> "Instance":
-        from ...solver.problem.instance import Instance
-
+    def instance(self, instance_key: str) -> Instance:
         key = self._completed("instance", "instances", "key", instance_key)
         return Instance.from_bytes(self._rows("SELECT content FROM instances WHERE key = ?", [key])[0][0])
 

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-from ...cluster.pieces import unpack_routes, whole_run
-from ...cluster.task import perform
+from ...cluster import perform, unpack_routes, whole_run
 from ...solver.errors import VrptuneError
-from .reader import History
 from ..runs import RunRecord
+from .reader import History
 
 
 @dataclass(frozen=True)

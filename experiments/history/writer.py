@@ -5,16 +5,14 @@ import json
 import math
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from ...cluster.pieces import Checkpoint, Machine
-from ...solver.running.snapshot import Snapshot
-from .reader import History
+from ...cluster import Checkpoint, Machine
+from ...solver.problem import Instance
+from ...solver.running import Snapshot
+from ..runs import RunRecord, RunSpec, canonical, restart_size
 from .filters import storable
-from ..runs import Run, RunRecord, canonical, restart_size
-
-if TYPE_CHECKING:
-    from ...solver.problem.instance import Instance
+from .reader import History
 
 
 class StoredCheckpoint(NamedTuple):
@@ -140,7 +138,7 @@ class HistoryWriter(History):
         self,
         key: str,
         job_id: str,
-        run: Run,
+        run: RunSpec,
         *,
         metrics: Mapping[str, Any],
         machine: int,

@@ -1,0 +1,5 @@
+"""Get runs made: from the history where it has them, and on Ray where it does not."""
+
+from .job import Job
+from .solver_specs import parse_solver
+from .time_estimate import TimeEstimate, duration, estimate_time

@@ -6,21 +6,19 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...cluster.environment import redacted
-from ...cluster.guard import SolverFault
-from ...cluster.pieces import Outcome, Piece, unpack_routes
-from ..history.writer import HistoryWriter, StoredCheckpoint
-from ..runs import LADDER, Run, RunRecord
+from ...cluster import Outcome, Piece, SolverFault, exact_metrics, redacted, unpack_routes
+from ..history import HistoryWriter, StoredCheckpoint
+from ..runs import LADDER, RunRecord, RunSpec
 
 _LADDER_DEPTH = 100  # rungs further below a run's I_ILS than this factor are cheaper to run than to keep
 
 
 @dataclass(eq=False)
-class Request:
+class PendingRun:
     """A run that is not stored yet, and who waits for it."""
 
     key: str
-    run: Run
+    run: RunSpec
     family: str | None
     counts: frozenset[int]  # smaller I_ILS that others will ask for
     tickets: list[Any] = field(default_factory=list)
@@ -30,12 +28,12 @@ class Request:
 
 @dataclass(eq=False)
 class _Order:
-    request: Request
+    request: PendingRun
     restarts: set[int]  # those still to come
     counts: set[int]
 
 
-def checkpoint_counts(run: Run, named: Iterable[int]) -> set[int]:
+def checkpoint_counts(run: RunSpec, named: Iterable[int]) -> set[int]:
     """The I_ILS counts that can be read from the restarts of this run."""
     count = run.parameters["i_ils"]
     if run.reuse != "iterations":
@@ -51,18 +49,18 @@ class Execution:
         self,
         history: HistoryWriter,
         job_id: str,
-        send: Callable[[Piece, Run], None],
-        deliver: Callable[[Request, RunRecord], None],
+        send: Callable[[Piece, RunSpec], None],
+        deliver: Callable[[PendingRun, RunRecord], None],
     ) -> None:
         self._history, self._job_id, self._send, self._deliver = history, job_id, send, deliver
-        self.requests: dict[str, Request] = {}
+        self.requests: dict[str, PendingRun] = {}
         self.orders: dict[int, _Order] = {}
-        self._waiting: dict[str, list[Request]] = defaultdict(list)
+        self._waiting: dict[str, list[PendingRun]] = defaultdict(list)
         self._under_way: dict[str, list[_Order]] = defaultdict(list)
 
     _piece_ids = itertools.count()
 
-    def start(self, request: Request) -> None:
+    def start(self, request: PendingRun) -> None:
         self.requests[request.key] = request
         if request.family is None:
             self._order(request, None)
@@ -96,7 +94,7 @@ class Execution:
             for waiting in list(self._waiting.get(family, ())):
                 self._advance(waiting, family, costed)
 
-    def _advance(self, request: Request, family: str, costed: dict[Any, Any] | None = None) -> None:
+    def _advance(self, request: PendingRun, family: str, costed: dict[Any, Any] | None = None) -> None:
         count = request.run.parameters["i_ils"]
         stored = self._history.checkpoints(family, count, request.run.restarts)
         missing = set(range(request.run.restarts)).difference(point.restart for point in stored)
@@ -109,7 +107,7 @@ class Execution:
         if missing:
             self._order(request, sorted(missing))
 
-    def _order(self, request: Request, restarts: list[int] | None) -> None:
+    def _order(self, request: PendingRun, restarts: list[int] | None) -> None:
         run = request.run
         order = _Order(request, set(restarts or ()), checkpoint_counts(run, request.counts) if restarts else set())
         piece = Piece(
@@ -130,7 +128,7 @@ class Execution:
             self._under_way[request.family].append(order)
         self._send(piece, run)
 
-    def _assemble(self, request: Request, restarts: list[StoredCheckpoint], costed: dict[Any, Any]) -> None:
+    def _assemble(self, request: PendingRun, restarts: list[StoredCheckpoint], costed: dict[Any, Any]) -> None:
         """The run that these restarts make, exactly as if it had been run alone."""
         best = min((point for point in restarts if point.solution), key=lambda point: point.claimed_cost)
         totals = {
@@ -150,7 +148,7 @@ class Execution:
             machine = self._history.machine_of(point.machine for point in restarts)
             self._finish(request, machine=machine, derived=request.ordered < len(restarts), **result)
 
-    def _finish(self, request: Request, **result: Any) -> None:
+    def _finish(self, request: PendingRun, **result: Any) -> None:
         record = self._history.add_run(request.key, self._job_id, request.run, **result)
         request.done = True
         del self.requests[request.key]
@@ -159,9 +157,7 @@ class Execution:
         self._deliver(request, record)
 
 
-def _costed(run: Run, packed: bytes) -> dict[str, Any]:
-    from ...cluster.task import exact_metrics
-
+def _costed(run: RunSpec, packed: bytes) -> dict[str, Any]:
     try:
         return exact_metrics(run.instance, unpack_routes(packed))
     except (TypeError, ValueError) as error:

@@ -1,36 +1,28 @@
 """A job asks for runs. The history gives those that it has, Ray makes the rest, and MLflow gets a copy."""
 
 import contextlib
+import functools
 import os
-import shlex
-import signal
-import sys
-import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
-from importlib import metadata
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from filelock import FileLock, Timeout
-
-from ...cluster.environment import check_limits, cluster_address, redacted
-from ...cluster.machine import available_cpus, this_machine
-from ...cluster.pieces import Outcome, Piece
-from ...cluster.pool import Pool
-from ...solver.errors import InputError, VrptuneError
-from ..history.file import explained, is_disk_full
-from ..history.filters import names, storable
-from ..history.writer import HistoryWriter
-from .execution import Execution, Request
-from ..job_options import JobOptions, Watcher
-from .planning import Estimate, estimate, in_order, work_sizes
-from ..runs import Run, RunRecord, canonical, content_hash
-from ..tracking.tracker import Tracker
-
-__all__ = ["Estimate", "Job", "JobOptions", "Watcher"]
+from ...cluster import Outcome
+from ...solver.errors import VrptuneError
+from ..history import HistoryWriter, is_disk_full
+from ..job_options import JobOptions
+from ..runs import RunRecord, RunSpec
+from ..tracking import Tracker
+from ..watcher import Watcher
+from .execution import Execution, PendingRun
+from .planning import Plan, estimate, in_order, work_sizes
+from .registration import registered
+from .signals import uninterrupted
+from .tally import Tally
+from .workers import Workers
 
 _WINDOW = 1000  # submissions that run_all keeps open, beyond ten a worker
 _GO_ON = "Finished runs are kept: repeat the command to go on."
@@ -46,23 +38,16 @@ class Job:
         self, kind: str, definition: Mapping[str, Any], options: JobOptions | None = None, ladder: Iterable[int] = ()
     ) -> None:
         self.kind, self.definition, self.options = kind, definition, options or JobOptions()
-        if self.options.workers is not None and self.options.workers < 1:
-            raise InputError(f"--workers is {self.options.workers}; give at least 1")
-        check_limits()
         self.watcher = self.options.watcher or Watcher()
-        self.counts = dict.fromkeys(("requested", "executed", "reused", "failed"), 0)
+        self._say_once = functools.cache(self.watcher.say)
+        self._workers = Workers(self.options, self._say_once)
+        self._tally = Tally(self._say_once)
+        self.counts = self._tally.counts
         self.cpu_seconds = 0.0
         self.pending = 0
-        self._address = cluster_address(self.options.cluster)
         self._ladder = frozenset(ladder)
-        self._local_cpus = available_cpus()
         self._ready: deque[tuple[Any, RunRecord]] = deque()
         self._unlinked: set[str] = set()
-        self._failed_now: set[str] = set()
-        self._failures: list[RunRecord] = []  # since the last success
-        self._cpu_models: set[str] = set()
-        self._said: set[str] = set()
-        self._pool: Pool | None = None
         self._tracker: Tracker | None = None
         self._started = self._finished = False
 
@@ -70,50 +55,23 @@ class Job:
         with contextlib.ExitStack() as stack:
             self.history = HistoryWriter(self.options.workspace)
             stack.callback(self.history.close)
-            identity = content_hash(self.kind, self.definition)
-            self.repetition = self.history.fresh_repetition(identity) if self.options.fresh else 0
-            self.id = content_hash(identity, self.repetition)[:12]
+            registration = registered(self.history, self.kind, self.definition, self.options, self.watcher)
+            self.id, self.repetition = stack.enter_context(registration)
             self.folder = self.history.job_folder(self.id)
-            stack.callback(self._take_turn().release)
-            self.history.start_job(
-                self.id,
-                names(self.options.tags),
-                identity=identity,
-                repetition=self.repetition,
-                kind=self.kind,
-                definition=canonical(self.definition),
-                command=storable(redacted(shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]))),
-                software=canonical(_software()),
-            )
-            self._execution = Execution(self.history, self.id, self._send, self._deliver)
+            self._execution = Execution(self.history, self.id, self._workers.send, self._deliver)
             self._cleanup = stack.pop_all()
         return self
 
-    def _take_turn(self) -> FileLock:
-        lock = FileLock(self.folder.with_suffix(".lock"), thread_local=False)
-        with explained(self.folder):
-            self.folder.parent.mkdir(exist_ok=True)
-            try:
-                lock.acquire(blocking=False)
-            except Timeout:
-                self.watcher.say(f"Another command is running this same job ({self.id}). Waiting for it to end.")
-                lock.acquire()
-            self.folder.mkdir(exist_ok=True)
-        return lock
-
     @property
     def workers(self) -> int:
-        """The CPUs that the job may use. A cluster's are known once it is joined, and follow its nodes."""
-        if self._address and self._pool and self._pool.cpus:
-            return min(self._pool.cpus, self.options.workers or self._pool.cpus)
-        return self.options.workers or self._local_cpus
+        return self._workers.count
 
     @property
     def executing(self) -> int:
         """The runs that workers have, or that wait for one."""
         return len(self._execution.orders)
 
-    def submit(self, run: Run, ticket: Any = None, ladder: Iterable[int] = ()) -> None:
+    def submit(self, run: RunSpec, ticket: Any = None, ladder: Iterable[int] = ()) -> None:
         """Ask for a run, without waiting. `next` returns it with the ticket."""
         self._start()
         self.counts["requested"] += 1
@@ -127,22 +85,21 @@ class Job:
             if len(self._unlinked) >= _WINDOW:
                 self._link()
         else:
-            self._execution.start(Request(key, run, run.family(self.repetition), self._ladder.union(ladder), [ticket]))
+            self._execution.start(
+                PendingRun(key, run, run.family(self.repetition), self._ladder.union(ladder), [ticket])
+            )
 
     def next(self) -> tuple[Any, RunRecord]:
         """Wait for a submission to finish. A failed run is a record with an `error`."""
         if not self.pending:
             raise RuntimeError("nothing was submitted that has not been returned")
         while not self._ready:
-            assert self._pool
-            self._stop_if_all_fail()
-            self._accept(self._pool.receive())
-            if self._pool.cpus == 0:
-                self._say_once("The cluster has no CPUs now. Waiting for nodes to join; Ctrl-C stops.")
+            self._tally.stop_if_all_fail(self.workers)
+            self._accept(self._workers.receive())
         self.pending -= 1
         return self._ready.popleft()
 
-    def run_all(self, runs: Iterable[Run]) -> list[RunRecord]:
+    def run_all(self, runs: Iterable[RunSpec]) -> list[RunRecord]:
         """The records of these runs, in the same order."""
         runs = list(runs)
         records: dict[int, RunRecord] = {}
@@ -161,8 +118,8 @@ class Job:
         self.watcher.progress(1, 1, f"{len(runs):,} of {len(runs):,} runs")
         return [records[index] for index in range(len(runs))]
 
-    def estimate(self, runs: Sequence[Run]) -> Estimate:
-        def is_stored(run: Run) -> bool:
+    def estimate(self, runs: Sequence[RunSpec]) -> Plan:
+        def is_stored(run: RunSpec) -> bool:
             return self._stored(run.key(self.id, self.repetition)) is not None
 
         return estimate(self.history, runs, is_stored, self.repetition, self.id)
@@ -172,7 +129,7 @@ class Job:
         self._start()
         self._link()
         self.history.set_result(self.id, result)
-        self._leave_pool()
+        self._workers.leave(busy=bool(self.executing))
         report = write_report()
         self.history.set_state(self.id, "finished")
         self._finished = True
@@ -194,15 +151,17 @@ class Job:
                 self._tracker.finish()
         if is_disk_full(error):
             raise VrptuneError(f"the disk is full ({error}); make room. {_GO_ON}") from None
-        if type(error) is VrptuneError and self._started and not self._failures:
+        if type(error) is VrptuneError and self._started and not self._tally.failures_in_a_row:
             raise VrptuneError(f"{error}. {_GO_ON}") from None
 
     def _wind_up(self, state: str) -> None:
         try:
-            if self._pool and state == "interrupted":
-                self._accept([outcome for outcome in self._pool.arrived() if outcome["id"] in self._execution.orders])
+            if state == "interrupted":
+                self._accept(
+                    [outcome for outcome in self._workers.arrived() if outcome["id"] in self._execution.orders]
+                )
         finally:
-            self._leave_pool()
+            self._workers.leave(busy=bool(self.executing))
         if not self._started:
             self.history.drop_if_empty(self.id)
             with contextlib.suppress(OSError):
@@ -220,26 +179,15 @@ class Job:
 
     def _stored(self, key: str) -> RunRecord | None:
         record = self.history.find(key)
-        if record and record.error and key not in self._failed_now:
+        if record and record.error and key not in self._tally.failed_now:
             if self.options.retry_failed:
                 return None
             self._say_once("Some of these runs failed before. --retry-failed runs them again.")
         return record
 
-    def _send(self, piece: Piece, run: Run) -> None:
-        if self._pool is None:
-            where = (
-                f"Joining the Ray cluster at {self._address}"
-                if self._address
-                else f"Starting Ray on {self.workers} CPU(s)"
-            )
-            self._say_once(f"{where}. A solver version that is new to a machine compiles there first.")
-            self._pool = Pool.acquire((self.options.workers or 0) if self._address else self.workers, self._address)
-        self._pool.submit(piece, run.solver.snapshot, run.instance)
-
     def _accept(self, outcomes: list[Outcome]) -> None:
         if outcomes:
-            with _uninterrupted(), self.history.transaction():
+            with uninterrupted(), self.history.transaction():
                 for outcome in outcomes:
                     self.cpu_seconds += outcome["cpu_seconds"]
                     self._execution.accept(outcome)
@@ -249,70 +197,12 @@ class Job:
         self.history.link(self.id, self._unlinked)
         self._unlinked.clear()
 
-    def _deliver(self, request: Request, record: RunRecord) -> None:
+    def _deliver(self, request: PendingRun, record: RunRecord) -> None:
         if record.error:
-            self._failed_now.add(record.key)
-            if len(self._failed_now) <= 3:
-                self.watcher.say(f"A run on {record.instance} failed: {record.error}")
+            self._tally.note_failure(record)
         for number, ticket in enumerate(request.tickets):
             self._hand_over(ticket, record, executed=number == 0 and request.ordered > 0)
 
     def _hand_over(self, ticket: Any, record: RunRecord, executed: bool) -> None:
-        self.counts["failed" if record.error else "executed" if executed else "reused"] += 1
+        self._tally.add(record, executed)
         self._ready.append((ticket, record))
-        if record.error:
-            if record.key in self._failed_now:
-                self._failures.append(record)
-            return
-        self._failures.clear()
-        self._cpu_models.update(record.cpu_model.split(" + "))
-        if len(self._cpu_models) > 1:
-            models = "; ".join(sorted(self._cpu_models))
-            self._say_once(f"Times do not compare between CPU models, and this job's runs come from: {models}.")
-
-    def _stop_if_all_fail(self) -> None:
-        """Failures arrive sooner than successes, so a few for each worker prove nothing."""
-        tolerated = (10 + 2 * self.workers) * (10 if self.counts["executed"] or self.counts["reused"] else 1)
-        if len(self._failures) >= tolerated:
-            raise VrptuneError(
-                f"stopped early, since the last {len(self._failures)} runs all failed. The last cause: "
-                f"{self._failures[-1].error}. Mend that, and repeat the command with --retry-failed"
-            )
-
-    def _leave_pool(self) -> None:
-        pool, self._pool = self._pool, None
-        if pool and self.executing:
-            pool.close()
-        elif pool:
-            pool.release()
-
-    def _say_once(self, text: str) -> None:
-        if text not in self._said:
-            self._said.add(text)
-            self.watcher.say(text)
-
-
-def _software() -> dict[str, str]:
-    versions = dict(this_machine()["software"])
-    for name in ("vrptune", "optuna", "mlflow"):
-        with contextlib.suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(name)
-    return versions
-
-
-@contextlib.contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Put off Ctrl-C and SIGTERM for the moment that it takes to store what has arrived."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    caught: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    previous = [signal.signal(number, lambda number, _: caught.append(number)) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, previous, strict=True):
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        if caught:
-            signal.raise_signal(caught[0])

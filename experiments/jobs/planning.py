@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from ..history.writer import HistoryWriter
+from ..history import HistoryWriter
+from ..runs import RunSpec
 from .execution import checkpoint_counts
-from ..runs import Run
 
 
-class Estimate(NamedTuple):
+class Plan(NamedTuple):
     """`missing` has each run that needs work, with the number of its restarts that no other run gives.
 
     `cpu_seconds` is None where the history has no run of a solver to judge by.
@@ -17,10 +17,10 @@ class Estimate(NamedTuple):
 
     stored: int
     cpu_seconds: float | None
-    missing: list[tuple[Run, int]]
+    missing: list[tuple[RunSpec, int]]
 
 
-def in_order(runs: Sequence[Run]) -> Iterator[tuple[int, frozenset[int]]]:
+def in_order(runs: Sequence[RunSpec]) -> Iterator[tuple[int, frozenset[int]]]:
     """Each run's index, with the I_ILS counts that its family asks for.
 
     Long runs come first, so that no worker is left alone with one at the end. Runs on one instance and seed stay
@@ -40,7 +40,7 @@ def in_order(runs: Sequence[Run]) -> Iterator[tuple[int, frozenset[int]]]:
                 yield index, named
 
 
-def work_sizes(runs: Sequence[Run]) -> list[float]:
+def work_sizes(runs: Sequence[RunSpec]) -> list[float]:
     """Each run's share of the work: the restarts that no larger run of its family gives."""
     sizes = [0.0] * len(runs)
     covered: dict[str | int, int] = defaultdict(int)
@@ -53,8 +53,8 @@ def work_sizes(runs: Sequence[Run]) -> list[float]:
 
 
 def estimate(
-    history: HistoryWriter, runs: Sequence[Run], is_stored: Callable[[Run], bool], repetition: int, job_id: str
-) -> Estimate:
+    history: HistoryWriter, runs: Sequence[RunSpec], is_stored: Callable[[RunSpec], bool], repetition: int, job_id: str
+) -> Plan:
     stored, missing = 0, []
     planned: dict[tuple[str, int], set[int]] = defaultdict(set)
     for index, named in in_order(runs):
@@ -70,10 +70,10 @@ def estimate(
             planned[name, smaller] |= restarts
         if restarts:
             missing.append((run, len(restarts)))
-    return Estimate(stored, _seconds(history, missing), missing)
+    return Plan(stored, _seconds(history, missing), missing)
 
 
-def _seconds(history: HistoryWriter, missing: list[tuple[Run, int]]) -> float | None:
+def _seconds(history: HistoryWriter, missing: list[tuple[RunSpec, int]]) -> float | None:
     solvers = {(run.solver.snapshot.version, run.solver.preset) for run, _ in missing}
     rates = {solver: history.seconds_per_size(*solver) for solver in solvers}
     seconds = 0.0

@@ -10,8 +10,8 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from ...solver.problem.instance import Instance
-from ...solver.running.snapshot import Snapshot
+from ...solver.problem import Instance
+from ...solver.running import Snapshot
 
 SHARE = 0.015  # of the job's expected CPU time, that measuring may take
 LEAST_SECONDS, MOST_SECONDS = 1.0, 60.0

@@ -6,41 +6,21 @@ Overrides follow after commas: `git:main,preset=paper,n_p=5..7,label=old`.
 """
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ...cluster import revision_snapshot
+from ...cluster.adapters import LIBRARIES, library_snapshot, read_declaration
 from ...solver.errors import InputError, VrptuneError
-from ...solver.running.settings import read_preset
-from ...solver.running.snapshot import Snapshot, working_tree
-from ...solver.readers.parsing.toml_files import read_toml
+from ...solver.readers import read_toml
+from ...solver.running import Snapshot, read_preset, working_tree
+from ..history import History
+from ..runs import Solver
 from ..workspace import WorkspaceName
 
 _FIRST_OVERRIDE = re.compile(r"[,:]\s*(?=\w+\s*=)")
 _KINDS = "a preset file, git:REVISION, version:HASH, tree, pyvrp, ortools or a program's declaration"
-
-
-@dataclass(frozen=True)
-class Solver:
-    """The label is for people: it is no part of a run's key."""
-
-    label: str
-    snapshot: Snapshot
-    preset: str = "default"
-    settings: Mapping[str, Any] = field(default_factory=dict)
-
-    def with_settings(self, settings: Mapping[str, Any]) -> "Solver":
-        return replace(self, settings={**self.settings, **settings})
-
-    @property
-    def needs_time_limit(self) -> bool:
-        """True of a solver that has no budget of its own."""
-        return bool(self.snapshot.module().describe().get("needs_time_limit"))
-
-    def definition(self) -> dict[str, Any]:
-        """What identifies it in a job, as plain data."""
-        return {"version": self.snapshot.version, "preset": self.preset, "settings": dict(self.settings)}
 
 
 def parse_solver(spec: str, workspace: WorkspaceName = None, preset: str | None = None) -> Solver:
@@ -74,17 +54,15 @@ def _split(spec: str) -> tuple[str, dict[str, str]]:
 
 
 def _base_solver(base: str, workspace: WorkspaceName, preset: str | None) -> Solver:
-    from ...cluster import adapters, revisions
-
     presets = _describe(working_tree())["presets"]
     if base in presets:
         return Solver(base, working_tree(), base)
-    if base in adapters.LIBRARIES:
-        return Solver(base, adapters.library_snapshot(base))
+    if base in LIBRARIES:
+        return Solver(base, library_snapshot(base))
     if base == "tree":
         snapshot = working_tree()
     elif base.startswith("git:"):
-        snapshot = revisions.revision_snapshot(base.removeprefix("git:"))
+        snapshot = revision_snapshot(base.removeprefix("git:"))
     elif base.startswith("version:") or re.fullmatch(r"[0-9a-f]{6,16}", base):
         snapshot = _stored_snapshot(base.removeprefix("version:"), workspace)
     elif (path := Path(base).expanduser()).is_file():
@@ -95,8 +73,6 @@ def _base_solver(base: str, workspace: WorkspaceName, preset: str | None) -> Sol
 
 
 def _file_solver(path: Path) -> Solver:
-    from ...cluster.adapters.declaration import read_declaration
-
     content = read_toml(path, "give a preset file, or declare a program in a TOML file")
     if "command" in content or "program" in content:
         return Solver(*read_declaration(content, path))
@@ -111,8 +87,6 @@ def _with_preset(solver: Solver, preset: str) -> Solver:
 
 
 def _stored_snapshot(prefix: str, workspace: WorkspaceName) -> Snapshot:
-    from ..history.reader import History
-
     if prefix and working_tree().version.startswith(prefix):
         return working_tree()
     with History(workspace) as history:

@@ -12,19 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from .job import Job, Watcher
-from ..runs import Run
+from ..runs import RunSpec
+from ..watcher import Watcher
+from .job import Job
 
 # What a job takes beside its solver, in seconds: starting Ray and MLflow, storing and logging a run, the report.
 START_SECONDS, RUN_SECONDS, REPORT_SECONDS = 8.0, 0.04, 4.0
 SAMPLES = 32
 PROBE_TIMEOUT = 600.0  # it may have to compile first
-# Timing would take as long as a job this small, so a rough rate serves, in seconds for a unit of `Run.restart_size`.
+# Timing a job this small would take as long as running it, so use a rough rate: seconds per `RunSpec.restart_size`.
 SMALL_JOB_SECONDS, ROUGH_RATE = 10.0, 2e-5
 
 
 @dataclass(frozen=True)
-class Forecast:
+class TimeEstimate:
     """`cpu_seconds` is the solver's time, of which `fixed_cpu_seconds` does not shrink with the effort."""
 
     runs: int
@@ -55,7 +56,7 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
 
 
-def forecast(job: Job, runs: Sequence[Run], always_measure: bool = False) -> Forecast:
+def estimate_time(job: Job, runs: Sequence[RunSpec], always_measure: bool = False) -> TimeEstimate:
     planned = job.estimate(runs)
     timed = [run.time_limit for run, _ in planned.missing if run.time_limit]
     counted = [(run, restarts) for run, restarts in planned.missing if not run.time_limit]
@@ -79,13 +80,13 @@ def forecast(job: Job, runs: Sequence[Run], always_measure: bool = False) -> For
         # On one machine the driver's work takes its CPU from the workers. A cluster waits only for the slower.
         working = max(seconds / busy, keeping) if job.options.cluster else (seconds + keeping) / busy
         wall = working + START_SECONDS * bool(planned.missing) + REPORT_SECONDS
-    return Forecast(len(runs), planned.stored, job.workers, seconds, fixed, wall)
+    return TimeEstimate(len(runs), planned.stored, job.workers, seconds, fixed, wall)
 
 
-def _measure(missing: Sequence[tuple[Run, int]], watcher: Watcher) -> tuple[float, float] | None:
+def _measure(missing: Sequence[tuple[RunSpec, int]], watcher: Watcher) -> tuple[float, float] | None:
     """The fixed and the growing CPU seconds of all these runs, or None if none could be timed."""
     watcher.say("Timing a few short searches, to estimate the rest.")
-    command = [sys.executable, "-P", "-m", f"{__package__}.comparison_probe"]
+    command = [sys.executable, "-P", "-m", f"{__package__}.probe"]
     pipe, samples = subprocess.PIPE, []
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True) as probe:
         assert probe.stdin and probe.stdout
@@ -107,13 +108,13 @@ def _measure(missing: Sequence[tuple[Run, int]], watcher: Watcher) -> tuple[floa
     return tuple(np.mean(samples, axis=0).tolist()) if samples else None
 
 
-def _request(missing: Sequence[tuple[Run, int]]) -> dict[str, Any]:
+def _request(missing: Sequence[tuple[RunSpec, int]]) -> dict[str, Any]:
     """Runs drawn in proportion to their expected time, each with the factor that scales it up to the whole job.
 
     They are sorted by what makes an iteration slow, and drawn so that any first few of them spread over that order.
     """
 
-    def route_length(run: Run) -> float:
+    def route_length(run: RunSpec) -> float:
         return run.instance.n / run.instance.k_min
 
     ordered = sorted(

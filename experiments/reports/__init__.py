@@ -4,6 +4,7 @@ from .page import (
     COLUMN_WIDTH,
     DASHES,
     MARKERS,
+    PAGE_WIDTH,
     PALETTE,
     Block,
     Cell,
@@ -14,24 +15,8 @@ from .page import (
     Paragraph,
     Section,
     Table,
+    cell_text,
 )
 from .provenance import provenance
+from .series import error_bars, series, short
 from .writing import write_page
-
-__all__ = [
-    "COLUMN_WIDTH",
-    "DASHES",
-    "MARKERS",
-    "PALETTE",
-    "Block",
-    "Cell",
-    "Chart",
-    "Code",
-    "Number",
-    "Page",
-    "Paragraph",
-    "Section",
-    "Table",
-    "provenance",
-    "write_page",
-]

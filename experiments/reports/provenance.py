@@ -2,13 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from ..history import History
+from ..runs import RunRecord
 from .page import Block, Code, Number, Paragraph, Section, Table
-
-if TYPE_CHECKING:
-    from ..history.reader import History
-    from ..runs import RunRecord
 
 
 def provenance(history: "History", job_id: str, records: Sequence["RunRecord"] | None = None) -> Section:

@@ -17,10 +17,10 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ..history.reader import History
+from ..history import History
 from ..runs import RunRecord, canonical, setting_of
-from .tracker import mlflow_environment
 from ..workspace import ARTIFACT_FOLDER, MLFLOW_FILE, store_uri
+from .tracker import mlflow_environment
 
 os.environ.update(mlflow_environment())
 

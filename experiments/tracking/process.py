@@ -7,7 +7,7 @@ import threading
 from pathlib import Path
 from typing import TextIO
 
-from ...cluster.environment import redacted
+from ...cluster import redacted
 
 _POLL_SECONDS = 1.0
 _RETRY_SECONDS = 5.0

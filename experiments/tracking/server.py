@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from ...cluster.environment import redacted
+from ...cluster import redacted
 from ...solver.errors import InputError, VrptuneError
 from .tracker import mlflow_environment
 

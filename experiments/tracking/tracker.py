@@ -9,7 +9,7 @@ import sys
 import threading
 from pathlib import Path
 
-from ..job_options import Watcher
+from ..watcher import Watcher
 
 _PATIENCE = 180.0  # seconds without a word, for a database that neither answers nor refuses
 _TICK = 0.2
@@ -45,7 +45,7 @@ class Tracker:
         if uri is not None:
             environment["MLFLOW_TRACKING_URI"] = uri  # not an argument, where every user could read its password
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.tracking_process", str(workspace), *["recheck"] * recheck],
+            [sys.executable, "-P", "-m", f"{__package__}.process", str(workspace), *["recheck"] * recheck],
             env=environment,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

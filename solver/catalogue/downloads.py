@@ -8,9 +8,9 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from ..cache import cache_folder
 from ..errors import InputError, VrptuneError
-from ..problem.limits import MAX_FILE_BYTES
-from ..running.snapshot import cache_folder
+from ..problem import MAX_FILE_BYTES
 
 _TIMEOUT_SECONDS = 30
 

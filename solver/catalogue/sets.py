@@ -10,12 +10,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
-from .downloads import PublicFile, download, find_files, public_files
 from ..errors import InputError
-from ..problem.instance import CLASSES, Instance
-from ..problem.options import READING_OPTIONS, InstanceOptions, checked_options
-from ..readers import UnknownLayout, read_instance
-from ..readers.nodes import class_of
+from ..problem import CLASSES, READING_OPTIONS, Instance, InstanceOptions, checked_options
+from ..readers import UnknownLayout, class_of, read_instance
+from .downloads import PublicFile, download, find_files, public_files
 from .synthetic import generate, synthetic_name
 
 DEFAULT_SET = "synthetic-large"

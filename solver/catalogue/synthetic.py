@@ -5,8 +5,7 @@ import random
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..problem.instance import CLASSES, Instance
-from ..problem.limits import MAX_CUSTOMERS
+from ..problem import CLASSES, MAX_CUSTOMERS, Instance
 
 Point = tuple[int, int]
 

@@ -4,11 +4,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from ..problem import Floats, Instance, Route, Routes
 from .feasibility import inspect
-from ..problem.instance import Instance
-from ..problem.metrics import Floats
 from .schedule import schedule
-from ..problem.solution import Route, Routes
 
 TOKEN_SHARE = 0.1
 _CERTAIN = 40.0  # standard deviations, beyond which the normal tail is 0 in floating point

@@ -3,9 +3,7 @@
 from numbers import Real
 from typing import Any
 
-from ..problem.instance import Instance
-from ..problem.limits import MAX_NUMBER
-from ..problem.solution import Route, Routes, Visit
+from ..problem import MAX_NUMBER, Instance, Route, Routes, Visit
 
 
 def inspect(instance: Instance, routes: Any) -> tuple[Routes, list[str]]:

@@ -5,10 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..problem.amounts import Integers
-from ..problem.instance import Instance
-from ..problem.metrics import Floats
-from ..problem.solution import Routes
+from ..problem import Floats, Instance, Integers, Routes
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
+from ..problem import Floats, Instance, Routes
 from .evaluation import evaluate
-from ..problem.instance import Instance
-from ..problem.metrics import Floats
 from .schedule import schedule
-from ..problem.solution import Routes
 
 MAX_DAYS = 10_000_000
 _DRAWS_IN_A_BLOCK = 1_000_000

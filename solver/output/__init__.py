@@ -1,0 +1,7 @@
+"""Write instances, solutions, plans and maps."""
+
+from .description import describe
+from .instance_files import instance_to_json, instance_to_wang_chen
+from .maps import draw_routes
+from .plans import check_destination, plan_stops, solution_document, time_text, write_plan
+from .solution_files import routes_to_json

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.instance import Instance
-from ..problem.options import PRICES
+from ..problem import PRICES, Instance
 from ..readers import Reading
 
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..problem.instance import Instance
-from ..readers import parse_instance
-from ..readers.formats.json_form import FORMAT, MATRICES, NUMBERS, VERSION
+from ..problem import Instance
+from ..readers import FORMAT, MATRICES, NUMBERS, VERSION, parse_instance
 
 
 def instance_to_json(instance: Instance) -> str:

@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.instance import Instance
-from ..problem.metrics import Floats
-from ..problem.solution import Routes
+from ..problem import Floats, Instance, Routes
 
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f7f7f", "#8c6d31", "#6a51a3")
 _MOST_LABELS = 60

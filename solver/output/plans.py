@@ -13,13 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..costing import chance_above_zero, evaluate, schedule
 from ..errors import InputError
-from ..costing.evaluation import chance_above_zero, evaluate
-from ..problem.instance import Instance
+from ..problem import Instance, Routes
 from .maps import save_map
-from ..costing.schedule import schedule
-from ..problem.solution import Routes
-from ..readers.formats.json_solution import routes_to_json
+from .solution_files import routes_to_json
 
 _PICTURES = (".png", ".svg", ".pdf")
 _FORMS = (".json", ".csv", ".sol", *_PICTURES)

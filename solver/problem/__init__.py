@@ -1,0 +1,19 @@
+"""The problem: an instance, its options and amounts, and a solution."""
+
+from .amounts import Integers
+from .instance import CLASSES, Instance
+from .limits import (
+    MAX_AMOUNT,
+    MAX_COLUMNS,
+    MAX_CUSTOMERS,
+    MAX_DECIMALS,
+    MAX_FILE_BYTES,
+    MAX_LINE_LENGTH,
+    MAX_LINES,
+    MAX_MATRIX_CUSTOMERS,
+    MAX_NUMBER,
+    MAX_VISITS,
+)
+from .metrics import METRICS, ROUNDINGS, Floats
+from .options import PRICES, READING_OPTIONS, InstanceOptions, checked_options
+from .solution import Route, Routes, Visit, routes_from_plain

@@ -4,15 +4,16 @@ import hashlib
 import io
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .amounts import Integers, paper_pickups, whole_units
 from ..errors import InputError
+from .amounts import Integers, paper_pickups, whole_units
+from .data import InstanceData
 from .metrics import METRICS, ROUNDINGS, Floats
 from .options import PRICES, READING_OPTIONS, InstanceOptions, checked_options
 from .validation import as_array, validate
@@ -22,47 +23,8 @@ _CELLS_IN_A_BLOCK = 1_000_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Instance:
+class Instance(InstanceData):
     """Row 0 of every array is the depot. Make one with `read_instance` or `Instance.from_arrays`."""
-
-    name: str = "instance"
-    instance_class: str = "other"
-    names: tuple[str, ...] | None = None
-    vehicles: int | None = None  # the file's fleet, which is no limit
-    clock: bool = False  # times are minutes after midnight
-
-    capacity: int
-    delivery: Integers
-    pickup: Integers
-    decimals: int = 0  # the three above count units of 10**-decimals
-
-    ready: Floats
-    due: Floats
-    delivery_time: Floats
-    pickup_time: Floats
-    delivery_variance: Floats | None = None  # each customer's own, in place of `service_variance`
-    pickup_variance: Floats | None = None
-    whole_stop: bool = False  # the four above are a whole stop's, so halved where both directions are served
-
-    coordinates: Floats | None = None
-    metric: str = "euclidean"
-    rounding: str = "none"
-    distances: Floats | None = None
-    travel_times: Floats | None = None
-    travel_variances: Floats | None = None
-    time_per_distance: float = 1.0
-
-    fixed_cost: float = 100.0
-    travel_cost: float = 1.0
-    early_cost: float = 0.1
-    late_cost: float = 1.0
-    overtime_cost: float = 0.0
-    travel_variance: float = 1.0
-    travel_variance_ratio: float = 0.0
-    service_variance: float = 20.0
-    service_variance_ratio: float = 0.0
-
-    notes: tuple[str, ...] = field(default=())  # what a reader ignored or assumed
 
     def __post_init__(self) -> None:
         validate(self)
@@ -142,23 +104,6 @@ class Instance:
 
     def __repr__(self) -> str:
         return f"<Instance {self.name}: {self.n} customers, class {self.instance_class}>"
-
-    @property
-    def n(self) -> int:
-        return len(self.delivery) - 1
-
-    @property
-    def k_min(self) -> int:
-        """The least number of vehicles that can carry the amounts."""
-        return max(1, -(-int(max(self.delivery.sum(), self.pickup.sum())) // self.capacity))
-
-    def amount(self, units: float) -> float:
-        """A number of smallest units, in the unit of the user's file."""
-        return units / 10**self.decimals if self.decimals else units
-
-    def label(self, customer: int) -> str:
-        """How messages call a customer: its number, and its name if it has one."""
-        return f"customer {customer}" + (f" ({self.names[customer]})" if self.names and self.names[customer] else "")
 
     def with_options(self, **options: Unpack[InstanceOptions]) -> "Instance":
         """A copy with other prices, variances, capacity, rounding, speed or pickups."""

@@ -1,17 +1,15 @@
 """What every instance must satisfy, however it was made. Readers check first, since they can name the line."""
 
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from .data import InstanceData
 from .limits import MAX_CUSTOMERS, MAX_NUMBER, MAX_VEHICLES
 from .metrics import METRICS, ROUNDINGS, Floats
 from .options import PRICES
-
-if TYPE_CHECKING:
-    from .instance import Instance
 
 _SERVICES = ("delivery_time", "pickup_time", "delivery_variance", "pickup_variance")
 _MATRICES = ("distances", "travel_times", "travel_variances")
@@ -26,7 +24,7 @@ def as_array(name: str, values: Any) -> Floats:
         raise InputError(f"`{name}` must hold only numbers, in rows of equal length") from None
 
 
-def validate(instance: "Instance") -> None:
+def validate(instance: InstanceData) -> None:
     size = instance.n + 1
     if size < 2:
         raise InputError("there is no customer; give a depot and at least one customer")
@@ -65,7 +63,7 @@ def _check_array(name: str, array: Floats | None, shape: tuple[int, ...], least:
         raise InputError(f"{name}{place} is {array[wrong][0]:g}; give a number from {least:g} to {MAX_NUMBER:g}")
 
 
-def _check_windows(instance: "Instance") -> None:
+def _check_windows(instance: InstanceData) -> None:
     ready, due = instance.ready, instance.due
     _check_array("ready", np.where(ready == -np.inf, 0, ready), instance.delivery.shape, -MAX_NUMBER)
     _check_array("due", np.where(due == np.inf, 0, due), instance.delivery.shape, -MAX_NUMBER)
@@ -76,7 +74,7 @@ def _check_windows(instance: "Instance") -> None:
         raise InputError(f"the window of {whose} ends at {due[node]:g}, before it starts at {ready[node]:g}; mend it")
 
 
-def _check_amounts(instance: "Instance") -> None:
+def _check_amounts(instance: InstanceData) -> None:
     if instance.capacity < 1:
         raise InputError("the capacity must be above 0")
     for name in ("delivery", "pickup"):

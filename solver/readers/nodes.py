@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..problem.instance import Instance
-from ..problem.limits import MAX_AMOUNT, MAX_CUSTOMERS, MAX_DECIMALS, MAX_MATRIX_CUSTOMERS
-from ..problem.metrics import Floats
+from ..problem import MAX_AMOUNT, MAX_CUSTOMERS, MAX_DECIMALS, MAX_MATRIX_CUSTOMERS, Floats, Instance
 
 _SERVICES = ("service", "delivery_time", "pickup_time")
 _VARIANCES = ("service_variance", "delivery_variance", "pickup_variance")

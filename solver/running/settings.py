@@ -5,15 +5,13 @@ import os
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..errors import InputError
+from ..problem import Instance
+from ..readers import read_toml
 from ..search.parameters import PRESETS
 from .snapshot import Snapshot
-from ..readers.parsing.toml_files import read_toml
-
-if TYPE_CHECKING:
-    from ..problem.instance import Instance
 
 _FILE_FORM = 'a preset file has `preset = "default"` and a [settings] table of numbers, texts and true or false'
 
@@ -60,7 +58,7 @@ def _toml(value: Any) -> str:
 
 def resolve(
     snapshot: Snapshot,
-    instance: "Instance",
+    instance: Instance,
     preset: str,
     settings: Mapping[str, Any],
     *,

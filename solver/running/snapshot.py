@@ -1,13 +1,11 @@
 """A solver version: source files named by their hash, and imported under a module name of their own.
 
-The files hold an `entry.py` with the functions that `search/entry.py` documents. This module uses the standard
-library alone, so that it can travel to nodes where vrptune is not installed.
+The files hold an `entry.py` with the functions that `search/entry.py` documents.
 """
 
 import hashlib
 import importlib
 import importlib.util
-import os
 import shutil
 import sys
 import tempfile
@@ -17,12 +15,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from types import ModuleType
 
-
-def cache_folder() -> Path:
-    """The user's cache, for compiled code and downloads."""
-    if chosen := os.environ.get("VRPTUNE_CACHE"):
-        return Path(chosen).absolute()
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "vrptune"
+from ..cache import cache_folder
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,4 +69,4 @@ class Snapshot:
 @cache
 def working_tree() -> Snapshot:
     """The search as it is installed, read once, so that edits during a job change none of its runs."""
-    return Snapshot.of_folder(Path(__file__).parent / "search")
+    return Snapshot.of_folder(Path(__file__).parents[1] / "search")

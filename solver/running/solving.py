@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+from ..costing import Evaluation, evaluate
 from ..errors import VrptuneError
-from ..costing.evaluation import Evaluation, evaluate
-from ..problem.instance import Instance
+from ..problem import Instance, Routes, routes_from_plain
 from .settings import parse_settings, read_preset, resolve, write_preset
 from .snapshot import working_tree
-from ..problem.solution import Routes, routes_from_plain
 
 __all__ = ["Solved", "parse_settings", "read_preset", "resolve", "solve", "write_preset"]
 

@@ -25,8 +25,7 @@ from toy_solver import run_job
 import vrptune
 from vrptune.cluster.environment import ray_environment
 from vrptune.experiments.history.reader import History
-from vrptune.experiments.runs import Run, setting_of
-from vrptune.experiments.jobs.solver_specs import Solver
+from vrptune.experiments.runs import RunSpec, Solver, setting_of
 from vrptune.experiments.tracking.server import mlflow_server
 
 HEAD, ADDRESS = "10.77.0.1", "10.77.0.1:6379"
@@ -156,7 +155,7 @@ def compare_with_a_local_job(workspace, local):
     for record in records:
         snapshot = snapshots.setdefault(record.solver_version, history.snapshot(record.solver_version))
         settings = {name: setting_of(value) for name, value in record.parameters.items()}
-        runs.append(Run(Solver("", snapshot, record.preset, settings), instances[record.instance_key], record.seed))
+        runs.append(RunSpec(Solver("", snapshot, record.preset, settings), instances[record.instance_key], record.seed))
     assert [again.key for again in run_job(local, runs, cluster="local")[0]] == [record.key for record in records]
     here = History(local)
     assert all(history.routes(record.key) == here.routes(record.key) for record in records)

@@ -4,5 +4,3 @@ from .catalogue import EXPERIMENTS
 from .design import Design
 from .report import paper_page
 from .running import Reproduction, reproduce
-
-__all__ = ["EXPERIMENTS", "Design", "Reproduction", "paper_page", "reproduce"]

@@ -2,16 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ...experiments.comparison.grid import Grid
+from ...experiments.comparison import Grid
+from ...experiments.history import History
 from ...experiments.reports import Section
-from ...solver.problem.instance import Instance
+from ...solver.problem import Instance
 from .claims import Claim
 from .results import Results
-
-if TYPE_CHECKING:
-    from ...experiments.history.reader import History
 
 ALL_SETS = ("paper-small", "paper-medium", "paper-large")
 

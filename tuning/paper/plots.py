@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...experiments.comparison.grid import known_mean
-from ...experiments.reports import COLUMN_WIDTH, Cell, Chart, Number, Table
-from ...experiments.comparison.charts import error_bars, series, short
+from ...experiments.comparison import known_mean
+from ...experiments.reports import COLUMN_WIDTH, Cell, Chart, Number, Table, error_bars, series, short
 from ...experiments.statistics import Interval, mean_interval
 from .results import Results, change
 

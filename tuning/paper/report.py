@@ -3,21 +3,19 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ...experiments.jobs.time_estimate import duration
-from ...experiments.comparison.grid import Grid, finished_result
+from ...experiments.comparison import Grid, finished_result
+from ...experiments.history import History
+from ...experiments.jobs import duration
 from ...experiments.reports import Block, Number, Page, Paragraph, Section, Table, provenance
 from . import plots
 from .catalogue import EXPERIMENTS
 from .claims import Judged, claims_table, judge
 from .design import Design, Experiment
 from .results import MEDIUM_UP_TO, Results
-
-if TYPE_CHECKING:
-    from ...experiments.history.reader import History
 
 
 def paper_page(history: "History", job_id: str) -> Page:

@@ -6,16 +6,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...experiments.comparison.comparing import check_seeds, nothing_run, split_options
-from ...experiments.jobs.time_estimate import Forecast, forecast
-from ...experiments.comparison.grid import Entry, Instances, gather_instances, run_grid, seconds_for
-from ...experiments.comparison.verdicts import finite
-from ...experiments.jobs.job import Job, JobOptions
+from ...experiments.comparison import (
+    Entry,
+    Instances,
+    check_seeds,
+    finite,
+    gather_instances,
+    nothing_run,
+    run_grid,
+    seconds_for,
+    split_options,
+)
+from ...experiments.job_options import JobOptions
+from ...experiments.jobs import Job, TimeEstimate, estimate_time, parse_solver
 from ...experiments.reports import write_page
-from ...experiments.runs import Run
-from ...experiments.jobs.solver_specs import Solver, parse_solver
+from ...experiments.runs import RunSpec, Solver
 from ...solver.errors import InputError
-from ...solver.problem.instance import Instance
+from ...solver.problem import Instance
 from .catalogue import EXPERIMENTS
 from .claims import Judged, judge
 from .design import Design, Experiment, Variant
@@ -29,7 +36,7 @@ class Reproduction:
 
     answer: str
     claims: Sequence[Judged]
-    estimate: Forecast
+    estimate: TimeEstimate
     summary: Mapping[str, Any]
     wall_seconds: float = 0.0
     cpu_seconds_apart: float = 0.0  # of all its runs, had none been reused or derived
@@ -96,7 +103,7 @@ def reproduce(
         "instances": sorted((p.key, seconds_for(design.time_limit, p), _effort(design, p)) for p in problems),
     }
     with Job("paper", definition, options) as job:
-        expected = forecast(job, runs, always_measure=True)
+        expected = estimate_time(job, runs, always_measure=True)
         if estimate_only:
             return Reproduction(str(expected), [], expected, nothing_run(expected))
         job.watcher.say(str(expected))
@@ -146,12 +153,12 @@ def _effort(design: Design, problem: Instance) -> float:
     return float(design.effort if design.small_effort is None or problem.n > MEDIUM_UP_TO else design.small_effort)
 
 
-def _runs(solver: Solver, original: Instance, problem: Instance, design: Design, seeds: int) -> list[Run]:
+def _runs(solver: Solver, original: Instance, problem: Instance, design: Design, seeds: int) -> list[RunSpec]:
     limit, effort = seconds_for(design.time_limit, original), _effort(design, original)
     if problem.k_min != original.k_min:  # more capacity must not shrink the budget, which is a formula of K_min
-        budget = Run(solver, original, 0, limit, effort).parameters["i_ils"]
+        budget = RunSpec(solver, original, 0, limit, effort).parameters["i_ils"]
         solver, effort = solver.with_settings({"i_ils": budget}), 1.0
-    return [Run(solver, problem, seed, limit, effort) for seed in range(seeds)]
+    return [RunSpec(solver, problem, seed, limit, effort) for seed in range(seeds)]
 
 
 def _one_per_class(problems: Sequence[Instance]) -> list[Instance]:

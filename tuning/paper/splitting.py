@@ -4,10 +4,10 @@ from functools import partial
 
 from numpy.typing import NDArray
 
-from ...experiments.comparison.grid import known_mean
+from ...experiments.comparison import known_mean
 from ...experiments.reports import Block, Cell, Number, Paragraph, Section, Table
 from ...experiments.statistics import Interval, mean_interval
-from ...solver.problem.instance import Instance
+from ...solver.problem import Instance
 from . import plots
 from .claims import TIE
 from .design import ALL_SETS, Design, Experiment, Variant

@@ -2,22 +2,20 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ...experiments.comparison.grid import Grid
+from ...experiments.comparison import Grid
+from ...experiments.history import History
 from ...experiments.reports import Cell, Number, Paragraph, Section, Table
 from ...experiments.statistics import Interval, mean_interval
-from ...solver.costing.evaluation import evaluate
-from ...solver.problem.instance import Instance
+from ...solver.costing import evaluate
+from ...solver.problem import Instance
 from . import plots
 from .claims import ABOVE_ZERO, COUNT, SHARE, Claim, about, about_share, share_above_zero, within
 from .design import ALL_SETS, Experiment, Variant
 from .results import LARGE, MEDIUM, SIZES, SMALL, Results, change, largest
-
-if TYPE_CHECKING:
-    from ...experiments.history.reader import History
 
 LEVELS = (10, 20, 30, 40)
 

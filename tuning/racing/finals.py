@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from ..space.space import Candidate
+from ..space import Candidate
 
 Asked = Callable[[Candidate], set[int]]
 Seconds = Callable[[Candidate, int], float]

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from ..space import Candidate, Space
 from .model import Model, Observations
 from .pairs import Pairs
-from ..space.space import Candidate, Space
 from .trials import Trial
 
 UNSEEN_SPREAD = 0.4  # of the log time of an instance that nothing has run on, given its size

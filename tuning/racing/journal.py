@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from ...experiments.history.file import explained
+from ...experiments.history import explained
 from .ledger import Event
 
 

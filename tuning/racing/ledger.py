@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from ..space.space import Candidate, Space
-from .trials import Outcome, Request, Trial
+from ..space import Candidate, Space
+from .trials import Measurement, Request, Trial
 
 Event = dict[str, Any]
 
@@ -43,7 +43,7 @@ class Ledger:
         self._record({"ask": [trial.number, pair]})
         return self.requests[-1]
 
-    def tell(self, request: Request, outcome: Outcome | str, charge: float) -> None:
+    def tell(self, request: Request, outcome: Measurement | str, charge: float) -> None:
         """`outcome` is a text if the run failed. `charge` is the CPU time that the run really took from the budget."""
         trial = self.trials[request.trial]
         self.waiting.discard(request)

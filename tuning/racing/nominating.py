@@ -1,12 +1,11 @@
 """Untried settings for the model to choose from: a fixed sample, neighbours of the leaders, and Optuna's suggestion."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..space import Candidate, Space
 from .forecast import Forecast
-from ..sampling.optuna_study import suggestion
-from ..space.space import Candidate, Space
 from .trials import Objective, Trial
 
 LISTED = 600  # a space of at most so many settings is considered in full
@@ -15,9 +14,12 @@ NEIGHBOURS = 60
 KEPT = 40
 SUGGEST_FROM = 6  # trials
 
+Suggest = Callable[[Space, Objective, Sequence[Trial], Forecast, int], Candidate]
+
 
 class Nominator:
-    def __init__(self, space: Space, objective: Objective, random: np.random.Generator) -> None:
+    def __init__(self, space: Space, objective: Objective, random: np.random.Generator, suggest: Suggest) -> None:
+        self._suggest = suggest
         self._space, self._objective, self._random = space, objective, random
         self._all = space.grid(LISTED)
         self._sample = self._all or []
@@ -41,5 +43,5 @@ class Nominator:
             if len(trials) >= max(SUGGEST_FROM, 1.1 * self._suggested_at):
                 self._suggested_at = len(trials)
                 seed = int(self._random.integers(2**31))
-                nominees.append(suggestion(self._space, self._objective, trials, last, seed))
+                nominees.append(self._suggest(self._space, self._objective, trials, last, seed))
         return list({each.features: each for each in nominees if each.features not in tried}.values())

@@ -10,14 +10,14 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from ..space import Candidate, Space
 from . import choosing
 from .finals import plan_finals, work_to_level
 from .forecast import Forecast, Forecaster
 from .ledger import Event, Ledger
-from .nominating import Nominator
+from .nominating import Nominator, Suggest
 from .pairs import Pairs
-from ..space.space import Candidate, Space
-from .trials import Budget, Objective, Outcome, Request, Trial
+from .trials import Budget, Measurement, Objective, Request, Trial
 
 LARGEST_GRID = 2000
 FEWEST_RUNS_TO_DROP = 2
@@ -36,6 +36,7 @@ class Race:
         pairs: Pairs,
         objective: Objective,
         budget: Budget,
+        suggest: Suggest,
         seed: int = 0,
         past: Iterable[Event] = (),
         write: Callable[[Event], None] | None = None,
@@ -49,7 +50,7 @@ class Race:
         pairs = pairs.covering(max(used, default=0))
         self.space, self.pairs, self.objective, self.budget = space, pairs, objective, budget
         self._random = np.random.default_rng([seed, len(ledger.requests)])
-        self._forecaster, self._nominator = Forecaster(space, pairs), Nominator(space, objective, self._random)
+        self._forecaster, self._nominator = Forecaster(space, pairs), Nominator(space, objective, self._random, suggest)
         self._forecast: Forecast | None = None
         self._unknown: set[Request] = set()  # runs that the forecast has not seen
         self._told = self._trials_at_forecast = 0
@@ -73,7 +74,7 @@ class Race:
             self._unknown.add(request)
         return request
 
-    def tell(self, request: Request, outcome: Outcome | str, charge: float) -> None:
+    def tell(self, request: Request, outcome: Measurement | str, charge: float) -> None:
         self.ledger.tell(request, outcome, charge)
         self._told += 1
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from ..space.space import Candidate
+from ..space import Candidate
 
 TOLERATED_FAILURES = 2
 
@@ -30,7 +30,7 @@ class Budget:
         return math.isfinite(min(self.runs, self.cpu_seconds))
 
 
-class Outcome(NamedTuple):
+class Measurement(NamedTuple):
     cost: float
     cpu_seconds: float
 
@@ -42,7 +42,7 @@ class Trial:
     number: int
     candidate: Candidate
     asked: set[int] = field(default_factory=set)
-    outcomes: dict[int, Outcome] = field(default_factory=dict)
+    outcomes: dict[int, Measurement] = field(default_factory=dict)
     failures: dict[int, str] = field(default_factory=dict)
     dropped: str | None = None  # why
 

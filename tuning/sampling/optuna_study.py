@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..racing.forecast import Forecast
-from ..space.space import Candidate, Space
-from ..racing.trials import Objective, Trial
+from ..racing import Forecast, Objective, Trial
+from ..space import Candidate, Space
 
 METRICS = ("relative cost", "CPU seconds")
 _STATES = {"finalist": "COMPLETE", "failed": "FAIL"}

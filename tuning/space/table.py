@@ -9,7 +9,7 @@ from pydantic import Field
 from ...solver.search import formula
 from .axes import Axis, Choices, Numbers, Value
 from .dimensions import Condition, Dimension, Ends, Families
-from ..study.file import Keys, checked, cure
+from .keys import Keys, checked, cure
 
 COEFFICIENT_DIGITS = 2
 _FORMS = 'give a list of values, {low = 1, high = 5}, or {formulas = ["a*n"], a = {low = 1, high = 5}}'

@@ -6,22 +6,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from ...experiments.runs import Run
-from ...experiments.jobs.solver_specs import parse_solver
+from ...experiments.jobs import parse_solver
+from ...experiments.runs import RunSpec
 from ...experiments.workspace import WorkspaceName, find_workspace
+from ...solver.catalogue import load_instances
 from ...solver.errors import InputError
-from ...solver.problem.instance import Instance
+from ...solver.problem import Instance
 from ...solver.search import formula
-from ...solver.catalogue.sets import load_instances
-from ..space.axes import Choices
-from ..space.scaling import Scaling
-from ..space.dimensions import Dimension, Setting
-from ..racing.pairs import Pairs, varied
-from ..racing.race import LARGEST_GRID
-from ..space.space import Space
-from ..space.table import dimensions_of
-from .file import MOST_SEEDS, StudyKeys, checked
-from ..racing.trials import Budget, Objective
+from ..racing import LARGEST_GRID, Budget, Objective, Pairs, varied
+from ..space import Choices, Dimension, Scaling, Setting, Space, checked, dimensions_of
+from .file import MOST_SEEDS, StudyKeys
 
 FEWEST_TO_HOLD_OUT = 6
 HELD_OUT_SHARE = 1 / 3
@@ -75,10 +69,10 @@ class Study:
             **self.keys.model_dump(include={"objective", "cap", "effort", "time_limit", "seed"}),
         }
 
-    def search_run(self, setting: Setting, pair: int) -> Run:
+    def search_run(self, setting: Setting, pair: int) -> RunSpec:
         return self._run(setting, self.pairs.case(pair), self.pairs.seed_number(pair))
 
-    def validation_run(self, setting: Setting, number: int) -> Run:
+    def validation_run(self, setting: Setting, number: int) -> RunSpec:
         seed_number, place = divmod(number, len(self.validation))
         return self._run(setting, self.validation[place], MOST_SEEDS + seed_number)
 
@@ -94,14 +88,16 @@ class Study:
         ]
         return {self._run({"i_ils": value}, each, 0).parameters["i_ils"] for value in values for each in self._by_size}
 
-    def _run(self, setting: Setting, instance: Instance, seed_number: int) -> Run:
+    def _run(self, setting: Setting, instance: Instance, seed_number: int) -> RunSpec:
         limit = None if self.keys.time_limit is None else self._time_limit(instance)
-        return Run(self.solver.with_settings(setting), instance, 2 * MOST_SEEDS * self.keys.seed + seed_number, limit)
+        return RunSpec(
+            self.solver.with_settings(setting), instance, 2 * MOST_SEEDS * self.keys.seed + seed_number, limit
+        )
 
     def _time_limit(self, instance: Instance) -> float:
         return formula.evaluate(str(self.keys.time_limit), {"n": instance.n, "k_min": instance.k_min})
 
-    def _check(self, setting: Setting) -> Run:
+    def _check(self, setting: Setting) -> RunSpec:
         runs = [self._run(setting, instance, 0) for instance in self._by_size]
         return runs[0]
 
@@ -140,7 +136,7 @@ class Study:
             loaded = load_instances(specs, **self.keys.instance_options) if specs else []
         return [instance for _, instance in sorted({instance.key: instance for instance in reversed(loaded)}.items())]
 
-    def _space(self, start: Run) -> Space:
+    def _space(self, start: RunSpec) -> Space:
         described = self.solver.snapshot.module().describe()
         base = described["presets"][self.solver.preset] | dict(self.solver.settings)
         with self._blaming():

@@ -4,14 +4,12 @@ import math
 import time
 from typing import NamedTuple
 
-from ...experiments.jobs.job import Job
+from ...experiments.jobs import Job
 from ...experiments.runs import RunRecord
 from ...solver.errors import InputError, VrptuneError
-from ..racing.journal import Journal
-from ..racing.race import Race
-from ..racing.standings import Standings
+from ..racing import Journal, Measurement, Race, Request, Standings, Trial
+from ..sampling import suggestion
 from .definition import VALIDATION_SHARE, Study
-from ..racing.trials import Outcome, Request, Trial
 
 PROGRESS_SECONDS = 0.25
 VALIDATION_PAIRS = 16  # by default at least so many, with at least two seeds
@@ -33,7 +31,14 @@ class Driver:
         self.journal = Journal(job.folder / "race.jsonl", stored["events"] if stored else [])
         past = list(self.journal.events)
         self.race = Race(
-            study.space, study.pairs, study.objective, study.budget, study.keys.seed, past, self.journal.write
+            study.space,
+            study.pairs,
+            study.objective,
+            study.budget,
+            suggestion,
+            study.keys.seed,
+            past,
+            self.journal.write,
         )
         self._checks: dict[Check, RunRecord | None] = {}
         self._charged = self._shown_at = 0.0
@@ -113,7 +118,7 @@ class Driver:
             if charge:
                 self.journal.write({"validation_charge": charge})
         else:
-            self.race.tell(ticket, record.error or Outcome(record.cost, record.cpu_seconds), charge)
+            self.race.tell(ticket, record.error or Measurement(record.cost, record.cpu_seconds), charge)
         if time.monotonic() > self._shown_at + PROGRESS_SECONDS:
             self._shown_at = time.monotonic()
             self._show_progress()

@@ -1,24 +1,21 @@
 """A study as its user writes it, in a TOML file or a mapping, checked key by key."""
 
-import difflib
 import glob
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BeforeValidator, Field
 
-from ...solver.readers.parsing.toml_files import read_toml
+from ...solver.problem import Instance
+from ...solver.readers import read_toml
+from ..space import Keys
 
 MOST_SEEDS = 500
 
-Checked = TypeVar("Checked", bound=BaseModel)
-
 
 def _listed(specs: Any) -> list[Any]:
-    from ...solver.problem.instance import Instance
-
     listed = list(specs) if isinstance(specs, list | tuple) else [specs]
     if not listed or not all(isinstance(spec, str | PathLike | Instance) for spec in listed):
         raise ValueError('give files, folders, globs or named sets, as in ["paper-large"]')
@@ -35,10 +32,6 @@ def _number_if_plain(value: Any) -> Any:
         return float(value) if isinstance(value, str) else value
     except ValueError:
         return value
-
-
-class Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
 class BudgetKeys(Keys):
@@ -99,30 +92,3 @@ def overridden(content: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
         if isinstance(content[key], Mapping) and isinstance(given[key], Mapping):
             merged[key] = {**content[key], **given[key]}
     return merged
-
-
-def checked(model: type[Checked], content: Any, place: str = "") -> Checked:
-    """Raises ValueError("KEY: what is wrong; the cure")."""
-    try:
-        return model.model_validate(content)
-    except ValidationError as error:
-        faults = error.errors()
-    fault = next((each for each in faults if each["type"] == "extra_forbidden"), faults[0])  # a typo explains the rest
-    path = [str(part) for part in fault["loc"] if part not in ("float", "str")]
-    key = ".".join(filter(None, [place, *path]))
-    if fault["type"] == "extra_forbidden":
-        known = (BudgetKeys if path[:-1] == ["budget"] else model).model_fields
-        is_misplaced = model is StudyKeys and path[-1] in BudgetKeys.model_fields
-        raise ValueError(f"{key}: unknown key; " + ("put it under [budget]" if is_misplaced else cure(path[-1], known)))
-    if fault["type"] == "missing":
-        raise ValueError(f"{key}: it is missing; add it")
-    if fault["type"] in ("model_type", "dict_type"):
-        raise ValueError(f"{key}: {fault['input']!r} will not do; give a table")
-    reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    raise ValueError(f"{key}: {fault['input']!r} will not do; {reason[0].lower()}{reason[1:]}")
-
-
-def cure(word: str, known: Iterable[str]) -> str:
-    names = list(known)
-    close = difflib.get_close_matches(str(word).lower(), names, n=1)
-    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(names) or 'nothing: there are none'}"

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...experiments.history.reader import History
+from ...experiments.history import History
 from ...experiments.reports import Block, Chart, Code, Number, Page, Paragraph, Section, Table, provenance
 from ...solver.errors import InputError
 from .charts import Result, cost_label, draw_front, draw_importance, draw_progress, percent

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...solver.running.snapshot import working_tree
-from ..racing import explanations
+from ...solver.running import working_tree
+from ..racing import Event, Standings, explanations
 from . import validation
-from ..racing.ledger import Event
-from ..racing.standings import Standings
 from .definition import Study
 
 PRESET_FILE = "winner.toml"

@@ -7,17 +7,18 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ...experiments.jobs.job import Job, JobOptions
+from ...experiments.job_options import JobOptions
+from ...experiments.jobs import Job
 from ...experiments.reports import write_page
 from ...experiments.runs import canonical
-from ...solver.running.settings import write_preset
+from ...solver.running import write_preset
+from ..sampling import save_study
 from . import built_in
+from .definition import Study
 from .driver import Driver
-from ..sampling.optuna_study import save_study
+from .file import overridden, read_study
 from .report import study_page
 from .results import OPTUNA_FILE, PRESET_FILE, Tuned, commands, result_of
-from .definition import Study
-from .file import overridden, read_study
 
 KIND = "tune"
 

@@ -3,10 +3,9 @@
 import numpy as np
 
 from ...errors import InputError
-from ...problem.instance import Instance
+from ...problem import Instance
 from ..nodes import Nodes, Reading, build, check_size
-from ..parsing.numbers import is_number, number, whole_number, words
-from ..parsing.text import Line, quoted
+from ..parsing import Line, is_number, number, quoted, whole_number, words
 
 _TITLE_LINES = 5
 

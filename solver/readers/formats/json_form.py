@@ -7,14 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...problem.instance import CLASSES, Instance
-from ...problem.limits import MAX_NUMBER, MAX_VISITS
-from ...problem.metrics import METRICS, ROUNDINGS, Floats
-from ...problem.options import PRICES
+from ...problem import CLASSES, MAX_NUMBER, MAX_VISITS, METRICS, PRICES, ROUNDINGS, Floats, Instance
 from ..nodes import Nodes, Reading, build, check_size
-from ..parsing.numbers import NumberStyle
-from ..parsing.text import UnknownLayout, quoted
-from ..parsing.times import moments
+from ..parsing import NumberStyle, UnknownLayout, moments, quoted
 
 FORMAT, VERSION = "vrptune-instance", 1
 NUMBERS = (

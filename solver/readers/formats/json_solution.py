@@ -1,30 +1,11 @@
-"""A solution in the JSON form that `solve --json` prints and `check` reads."""
+"""Read a solution in the JSON form that `solve --json` prints."""
 
 from typing import Any
 
 from ...errors import InputError
-from ...problem.instance import Instance
-from ...problem.limits import MAX_NUMBER
-from ...problem.solution import Route, Routes, Visit
+from ...problem import MAX_NUMBER, Instance, Route, Routes, Visit
 
 _FORM = '{"routes": [{"departure": 0, "visits": [{"customer": 1, "delivery": 8, "pickup": 6}]}]}'
-
-
-def routes_to_json(instance: Instance, routes: Routes) -> list[dict[str, Any]]:
-    """The value of a solution's `routes`: amounts in the file's own unit, and names where customers have them."""
-    return [
-        {"departure": float(route.departure), "visits": [_visit_to_json(instance, visit) for visit in route.visits]}
-        for route in routes
-    ]
-
-
-def _visit_to_json(instance: Instance, visit: Visit) -> dict[str, Any]:
-    return {
-        "customer": int(visit.customer),
-        **({"name": instance.names[visit.customer]} if instance.names else {}),
-        "delivery": instance.amount(int(visit.delivery)),
-        "pickup": instance.amount(int(visit.pickup)),
-    }
 
 
 def routes_from_json(instance: Instance, data: Any) -> Routes:

@@ -3,15 +3,10 @@
 import re
 
 from ...errors import InputError
-from ...problem.instance import Instance
-from ..tabular.columns import join_words, recognise, squash
-from ..tabular.grid import Row
+from ...problem import Instance
 from ..nodes import Reading, another_problem, check_size
-from ..parsing.numbers import is_number, number, whole_number, words
-from ..tabular.table import Table
-from ..tabular.table_settings import Settings
-from ..tabular.tables import read_with_matrices
-from ..parsing.text import Line, quoted
+from ..parsing import Line, is_number, number, quoted, whole_number, words
+from ..tabular import NodeTable, Row, Settings, join_words, read_with_matrices, recognise, squash
 
 _COLUMNS = {
     7: ("number", "x", "y", "demand", "ready time", "due date", "service time"),
@@ -88,7 +83,7 @@ def read_solomon(lines: list[Line], reading: Reading) -> Instance:
             Row(line.place, [number(field, line.place, name) for field, name in zip(fields, headers, strict=True)])
         )
     reading.layout = "Wang-Chen" if any(recognise(name)[0] == "pickup" for name in headers) else "Solomon"
-    table = Table(Row((header or body[0]).place, list(headers)), rows, " ", benchmark=True)
+    table = NodeTable(Row((header or body[0]).place, list(headers)), rows, " ", benchmark=True)
     table.vehicles = _read_top([line for line in top if line is not header], len(rows) - 1, table.settings, reading)
     return read_with_matrices(table, reading)
 

@@ -5,18 +5,13 @@ import re
 from os import PathLike
 from pathlib import Path
 
+from ...costing import best_departures
 from ...errors import InputError
-from ...costing.evaluation import best_departures
-from ...problem.instance import Instance
-from ...problem.limits import MAX_VISITS
-from ...problem.solution import Route, Routes, Visit
-from .json_solution import routes_from_json, visit_in_units
-from ..tabular.columns import squash
-from ..tabular.grid import Grid, cell_text, read_grid
+from ...problem import MAX_VISITS, Instance, Route, Routes, Visit
+from ..parsing import Line, NumberStyle, content_lines, decode, number, read_bytes, whole_number, words
+from ..tabular import Sheet, cell_text, is_workbook, read_grid, read_sheets, squash
 from .json_form import parse_json
-from ..parsing.numbers import NumberStyle, number, whole_number, words
-from ..parsing.text import Line, content_lines, decode, read_bytes
-from ..tabular.workbook import is_workbook, read_sheets
+from .json_solution import routes_from_json, visit_in_units
 
 _COLUMNS = ("route", "departure", "customer", "delivery", "pickup")
 _ROUTE = re.compile(r"route\s*#?\s*\d+\s*:(.*)", re.IGNORECASE)
@@ -43,7 +38,7 @@ def parse_solution(data: bytes, instance: Instance, notes: list[str]) -> Routes:
     return _from_table(read_grid(text, MAX_VISITS), instance)
 
 
-def _from_table(grid: Grid, instance: Instance) -> Routes:
+def _from_table(grid: Sheet, instance: Instance) -> Routes:
     for index, header in enumerate(grid.rows[:50]):
         names = [squash(cell_text(cell)) for cell in header.cells]
         if all(names.count(name) == 1 for name in _COLUMNS):

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...problem.instance import Instance
+from ...problem import Instance
 from ..nodes import Nodes, Reading, another_problem, build, check_size
-from ..parsing.numbers import number, whole_number, words
-from ..parsing.text import Line, quoted
-from .vrplib_parts import Section, explicit_matrix, node_rows, split_parts
+from ..parsing import Line, number, quoted, whole_number, words
+from .vrplib_parts import DataSection, explicit_matrix, node_rows, split_parts
 
 _WEIGHT_TYPES = {
     "EUC_2D": ("euclidean", "nearest"),
@@ -92,7 +91,7 @@ def _value(keys: dict[str, Line], name: str) -> float:
     return number(text.replace(",", ".") if re.fullmatch(r"\d+,\d\d?", text) else text, keys[name].place, name)
 
 
-def _check_problem(keys: dict[str, Line], sections: dict[str, Section], reading: Reading) -> str:
+def _check_problem(keys: dict[str, Line], sections: dict[str, DataSection], reading: Reading) -> str:
     """Refuse what the model cannot hold, and return the TYPE."""
     kind = re.sub(r"[\s(].*|-", "", keys["TYPE"].text.upper()) if "TYPE" in keys else ""
     unknown = [(keys["TYPE"].place, "TYPE ", kind)] if kind and not _TYPES.fullmatch(kind) else []
@@ -114,7 +113,7 @@ def _check_problem(keys: dict[str, Line], sections: dict[str, Section], reading:
     return kind
 
 
-def _read_nodes(sections: dict[str, Section], size: int, kind: str, reading: Reading) -> tuple[Nodes, int]:
+def _read_nodes(sections: dict[str, DataSection], size: int, kind: str, reading: Reading) -> tuple[Nodes, int]:
     nodes = Nodes([f"node {node + 1}" for node in range(size)], {})
     wanted = dict(_NODE_SECTIONS)
     if "NODE_COORD_SECTION" not in sections and "EDGE_WEIGHT_SECTION" in sections:
@@ -149,7 +148,7 @@ def _read_nodes(sections: dict[str, Section], size: int, kind: str, reading: Rea
 
 
 def _read_distances(
-    keys: dict[str, Line], sections: dict[str, Section], nodes: Nodes, reading: Reading
+    keys: dict[str, Line], sections: dict[str, DataSection], nodes: Nodes, reading: Reading
 ) -> dict[str, Any]:
     has_matrix = "EDGE_WEIGHT_SECTION" in sections
     line = keys.get("EDGE_WEIGHT_TYPE")
@@ -176,7 +175,7 @@ def _read_distances(
     return {"metric": metric, "rounding": rounding}
 
 
-def _capacity(keys: dict[str, Line], sections: dict[str, Section], reading: Reading) -> float | None:
+def _capacity(keys: dict[str, Line], sections: dict[str, DataSection], reading: Reading) -> float | None:
     capacities = {_value(keys, "CAPACITY")} if "CAPACITY" in keys else set()
     for line in sections["CAPACITY_SECTION"].lines if "CAPACITY_SECTION" in sections else []:
         capacities.update(number(text, line.place, "a capacity") for text in words(line)[1:])
@@ -185,7 +184,7 @@ def _capacity(keys: dict[str, Line], sections: dict[str, Section], reading: Read
     return min(capacities, default=None)
 
 
-def _depot(section: Section | None, first_id: int, size: int) -> int:
+def _depot(section: DataSection | None, first_id: int, size: int) -> int:
     if section is None:
         return 0
     listed = [

@@ -6,10 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import InputError
-from ...problem.limits import MAX_NUMBER
-from ...problem.metrics import Floats
-from ..parsing.numbers import number, whole_number, words
-from ..parsing.text import Line, quoted
+from ...problem import MAX_NUMBER, Floats
+from ..parsing import Line, number, quoted, whole_number, words
 
 _EDGES = ' \t,;"'
 _SECTION = re.compile(r'"?([a-z_]{1,60}_section)\b[\s,;:"]*([-\d].*)?', re.IGNORECASE)
@@ -30,7 +28,7 @@ _TRIANGLES = {
 
 
 @dataclass
-class Section:
+class DataSection:
     name: str
     place: str
     lines: list[Line] = field(default_factory=list)
@@ -41,10 +39,10 @@ def is_vrplib(lines: list[Line]) -> bool:
     return any(_SECTION.fullmatch(text) for text in top) or sum(bool(_STANDARD_KEY.match(text)) for text in top) >= 3
 
 
-def split_parts(lines: list[Line], notes: list[str]) -> tuple[dict[str, Line], dict[str, Section]]:
+def split_parts(lines: list[Line], notes: list[str]) -> tuple[dict[str, Line], dict[str, DataSection]]:
     """The keys, each with its value as the line's text, and the sections."""
     keys: dict[str, Line] = {}
-    sections: dict[str, Section] = {}
+    sections: dict[str, DataSection] = {}
     section = None
     for index, line in enumerate(lines):
         text = line.text.partition("#")[0] if section else line.text
@@ -60,7 +58,7 @@ def split_parts(lines: list[Line], notes: list[str]) -> tuple[dict[str, Line], d
             name = match[1].upper()
             if name in sections:
                 raise InputError(f"{line.place}: {name} was given before, at {sections[name].place}; keep one")
-            section = sections[name] = Section(name, line.place, [Line(line.number, match[2])] if match[2] else [])
+            section = sections[name] = DataSection(name, line.place, [Line(line.number, match[2])] if match[2] else [])
         elif (
             not (keys or sections)
             and not _STANDARD_KEY.match(text)
@@ -79,7 +77,7 @@ def split_parts(lines: list[Line], notes: list[str]) -> tuple[dict[str, Line], d
     return keys, sections
 
 
-def node_rows(section: Section, size: int, fields: tuple[str, ...]) -> tuple[int, Floats, list[str]]:
+def node_rows(section: DataSection, size: int, fields: tuple[str, ...]) -> tuple[int, Floats, list[str]]:
     """The first node's id, and a section's rows and their places in the order of the ids."""
     rows: dict[int, tuple[list[float], str]] = {}
     for line in section.lines[: size + 2]:
@@ -108,7 +106,7 @@ def node_rows(section: Section, size: int, fields: tuple[str, ...]) -> tuple[int
     return first, np.array([values for values, _ in ordered]), [place for _, place in ordered]
 
 
-def explicit_matrix(section: Section, form: Line | None, size: int) -> Floats:
+def explicit_matrix(section: DataSection, form: Line | None, size: int) -> Floats:
     name = form.text.upper() if form else "FULL_MATRIX"
     if form and name != "FULL_MATRIX" and name not in _TRIANGLES:
         raise InputError(f"{form.place}: EDGE_WEIGHT_FORMAT {quoted(name)} is unknown; give FULL_MATRIX or a triangle")

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from ...errors import InputError
-from ...problem.limits import MAX_NUMBER
+from ...problem import MAX_NUMBER
 from .text import Line, quoted
 
 Cell = str | float  # workbooks have numbers of their own

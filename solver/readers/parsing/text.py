@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...problem.limits import MAX_FILE_BYTES, MAX_LINE_LENGTH, MAX_LINES
+from ...problem import MAX_FILE_BYTES, MAX_LINE_LENGTH, MAX_LINES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from .text import decode, read_bytes
 
 
 def read_toml(path: Path, cure: str) -> dict[str, Any]:
     """`cure` says what kind of file is wanted."""
-    from .text import decode, read_bytes
-
     guesses: list[str] = []
     try:
         content = tomllib.loads(decode(read_bytes(path), None, guesses))

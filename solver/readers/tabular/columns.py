@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ..nodes import Reading, another_problem
-from ..parsing.numbers import Cell, looks_numeric
-from ..parsing.text import UnknownLayout, quoted
-from ..parsing.times import MINUTES, is_time_of_day
+from ..parsing import MINUTES, Cell, UnknownLayout, is_time_of_day, looks_numeric, quoted
 
 _WHO = "(?:customer|cust|client|node|stop|location|site|store|point|place|order|kunden?)"
 _MUCH = "(?:amounts?|quantity|qty|demand|weight|load|volume|units|size|pallets)"

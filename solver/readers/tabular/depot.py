@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from ...errors import InputError
+from ..nodes import Nodes, Reading, another_problem
+from ..parsing import quoted
 from .columns import squash
 from .matrix import label_key
-from ..nodes import Nodes, Reading, another_problem
-from ..parsing.text import quoted
 
 _DEPOT = "depot|deposito|warehouse|hub|dc|distributioncent(?:er|re)|lager|仓库|配送中心|车场"
 _DEPOT_NAME = re.compile(rf"\b(?:{_DEPOT})(?![a-z])|仓库|配送中心|车场|dépôt|depósito", re.IGNORECASE)

@@ -7,8 +7,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...problem.limits import MAX_COLUMNS, MAX_CUSTOMERS, MAX_LINE_LENGTH
-from ..parsing.numbers import Cell, looks_numeric
+from ...problem import MAX_COLUMNS, MAX_CUSTOMERS, MAX_LINE_LENGTH
+from ..parsing import Cell, looks_numeric
 
 MAX_ROWS = MAX_CUSTOMERS + 200  # leaves room for titles
 _DELIMITERS = ("\t", ";", "|", ",", "，")  # on a tie the earlier wins, since a comma may be a decimal mark
@@ -20,7 +20,7 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
-class Grid(NamedTuple):
+class Sheet(NamedTuple):
     rows: list[Row]  # without empty ones
     delimiter: str  # "" in a workbook, " " for any run of blanks
 
@@ -33,7 +33,7 @@ def too_many_rows(place: str) -> InputError:
     return InputError(f"{place}: there are too many rows; the limit is {MAX_CUSTOMERS:,} customers, so divide the file")
 
 
-def read_grid(text: str, max_rows: int = MAX_ROWS) -> Grid:
+def read_grid(text: str, max_rows: int = MAX_ROWS) -> Sheet:
     """The cells of CSV with any usual delimiter, or of columns divided by blanks."""
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     delimiter = declared[1] if declared and declared[1] in _DELIMITERS else _delimiter(text)
@@ -61,7 +61,7 @@ def read_grid(text: str, max_rows: int = MAX_ROWS) -> Grid:
                 raise too_many_rows(place)
     except csv.Error as error:
         raise InputError(f"line {end + 1}: is not valid CSV ({error}); look for an unclosed quotation mark") from None
-    return Grid(rows, delimiter)
+    return Sheet(rows, delimiter)
 
 
 def _lines(text: str) -> "io.TextIOBase":

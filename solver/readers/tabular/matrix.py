@@ -5,12 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import InputError
-from ...problem.metrics import Floats
-from .grid import Grid, Row, cell_text
+from ...problem import Floats
 from ..nodes import check_size
-from ..parsing.numbers import Cell, NumberStyle, looks_numeric
-from ..parsing.text import quoted
-from ..parsing.times import durations
+from ..parsing import Cell, NumberStyle, durations, looks_numeric, quoted
+from .grid import Row, Sheet, cell_text
 
 _FROM = ("from", "origin", "source", "start")
 _TO = ("to", "destination", "target", "end")
@@ -22,7 +20,7 @@ def label_key(cell: Cell) -> str:
     return text.lstrip("0") or "0" if text.isdecimal() else text
 
 
-def read_matrix(grid: Grid, labelings: list[list[str]], size: int, decimal: str | None) -> Floats:
+def read_matrix(grid: Sheet, labelings: list[list[str]], size: int, decimal: str | None) -> Floats:
     """The matrix in the table's row order; an entry is from its row to its column. `labelings`: the ids, the names."""
     rows = grid.rows
     if not rows:

@@ -7,17 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import InputError
-from ...problem.instance import Instance
-from ...problem.metrics import Floats
+from ...problem import Floats, Instance
+from ..nodes import Nodes, Reading, build, check_size
+from ..parsing import Cell, NumberStyle, UnknownLayout, looks_numeric, quoted
 from .columns import Column, assign, join_words, mapped_columns, recognise, squash
 from .depot import apply_types, find_depot
-from .grid import Grid, Row, cell_text
+from .grid import Row, Sheet, cell_text
 from .matrix import entries, label_key
-from ..nodes import Nodes, Reading, build, check_size
-from ..parsing.numbers import Cell, NumberStyle, looks_numeric
 from .table_settings import Settings
 from .table_times import read_times, travel_pace
-from ..parsing.text import UnknownLayout, quoted
 
 MatrixSource = Callable[[list[list[str]], int], Floats]  # from the table's labels and its number of rows
 
@@ -28,7 +26,7 @@ _VARIANCE_ROLES = ("service_variance", "delivery_variance", "pickup_variance")
 
 
 @dataclass
-class Table:
+class NodeTable:
     header: Row
     rows: list[Row]
     delimiter: str
@@ -45,7 +43,7 @@ def header_score(row: Row, reading: Reading) -> int:
     return len({mapped.get(squash(text)) or recognise(text)[0] for text in texts} - {None})
 
 
-def find_table(grid: Grid, reading: Reading, settings: Settings) -> Table:
+def find_table(grid: Sheet, reading: Reading, settings: Settings) -> NodeTable:
     """The header and the rows below it. Lines above it are read as settings, or noted."""
     top = grid.rows[:_HEADER_WITHIN]
     scores = [header_score(row, reading) for row in top]
@@ -72,10 +70,10 @@ def find_table(grid: Grid, reading: Reading, settings: Settings) -> Table:
     rows = grid.rows[index + 1 :]
     if grid.delimiter == " " and rows and len(header.cells) > len(rows[0].cells):
         header = Row(header.place, list(join_words([cell_text(cell) for cell in header.cells if cell != "#"])))
-    return Table(header, rows, grid.delimiter, settings)
+    return NodeTable(header, rows, grid.delimiter, settings)
 
 
-def read_table(table: Table, reading: Reading) -> Instance:
+def read_table(table: NodeTable, reading: Reading) -> Instance:
     headers = [cell_text(cell) for cell in table.header.cells]
     rows = _data_rows(table, reading)
     width = max(len(headers), *(len(row.cells) for row in rows))
@@ -144,7 +142,7 @@ def read_table(table: Table, reading: Reading) -> Instance:
     )
 
 
-def _data_rows(table: Table, reading: Reading) -> list[Row]:
+def _data_rows(table: NodeTable, reading: Reading) -> list[Row]:
     """The rows of places, each as long as the header, without totals, remarks and repeated headers."""
     header = table.header.cells
     named = max(position for position, cell in enumerate(header) if cell != "") + 1
@@ -184,7 +182,7 @@ def _matrix_columns(headers: list[str], cells: list[list[Cell]]) -> list[int]:
     return []
 
 
-def _check_units(columns: dict[str, Column], table: Table, reading: Reading) -> None:
+def _check_units(columns: dict[str, Column], table: NodeTable, reading: Reading) -> None:
     units: dict[str, str] = {role: columns[role].unit for role in ("delivery", "pickup") if role in columns}
     if "capacity" not in reading.options:
         units["capacity"] = table.settings.units.get("capacity", "")

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ...errors import InputError
-from .columns import other_problem, recognise, squash
-from .grid import Grid, Row, cell_text
 from ..nodes import Reading, another_problem
-from ..parsing.numbers import NumberStyle, looks_numeric
-from ..parsing.text import quoted
+from ..parsing import NumberStyle, looks_numeric, quoted
+from .columns import other_problem, recognise, squash
+from .grid import Row, Sheet, cell_text
 
 _LABELLED = re.compile(r"[#\s]*(\D+?)[\s:：=]*(-?\d[\d.,]*) ?([^\d\s]{0,8})")
 
@@ -53,7 +52,7 @@ class Settings:
         self.add(role, style.column([cell], [row.place], f"the {role}"), [row.place], unit or squash(match[3]))
         return True
 
-    def read_sheet(self, grid: Grid, reading: Reading) -> bool:
+    def read_sheet(self, grid: Sheet, reading: Reading) -> bool:
         """Take a sheet of settings or of vehicles, and say whether it had any."""
         lines = [self.read_line(row, "", reading) for row in grid.rows[:100]]
         found = any(lines)

@@ -5,11 +5,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from .columns import Column
 from ..nodes import Nodes, Reading
-from ..parsing.numbers import Cell, NumberStyle
-from ..parsing.text import quoted
-from ..parsing.times import MINUTES, durations, moments, split_window
+from ..parsing import MINUTES, Cell, NumberStyle, durations, moments, quoted, split_window
+from .columns import Column
 
 _DURATIONS = ("service", "delivery_time", "pickup_time")
 _LONGEST_LIKELY_LEG = 12 * 60

@@ -6,16 +6,14 @@ from functools import partial
 from pathlib import Path
 
 from ...errors import InputError
-from ...problem.instance import Instance
-from ...problem.limits import MAX_LINES
-from ...problem.metrics import Floats
-from .columns import recognise, squash
-from .grid import Grid, read_grid
-from .matrix import read_matrix
+from ...problem import MAX_LINES, Floats, Instance
 from ..nodes import Reading, another_problem
-from .table import MatrixSource, Table, find_table, header_score, read_table
+from ..parsing import decode, quoted, read_bytes
+from .columns import recognise, squash
+from .grid import Sheet, read_grid
+from .matrix import read_matrix
+from .table import MatrixSource, NodeTable, find_table, header_score, read_table
 from .table_settings import Settings
-from ..parsing.text import decode, quoted, read_bytes
 from .workbook import is_workbook, read_sheets
 
 _MATRIX_SHEETS = {
@@ -56,7 +54,7 @@ def read_workbook(data: bytes, reading: Reading) -> Instance:
     return read_with_matrices(table, reading)
 
 
-def _is_customer_sheet(grid: Grid, reading: Reading) -> bool:
+def _is_customer_sheet(grid: Sheet, reading: Reading) -> bool:
     for row in grid.rows[:50]:
         roles = {recognise(cell)[0] for cell in row.cells[:200] if isinstance(cell, str)}
         if header_score(row, reading) >= 2 and (roles & {"delivery", "pickup"} or "columns" in reading.options):
@@ -64,7 +62,7 @@ def _is_customer_sheet(grid: Grid, reading: Reading) -> bool:
     return False
 
 
-def _customer_sheet(sheets: dict[str, Grid], reading: Reading) -> str:
+def _customer_sheet(sheets: dict[str, Sheet], reading: Reading) -> str:
     if "sheet" in reading.options:
         found = [name for name in sheets if name.casefold() == str(reading.options["sheet"]).casefold()]
     else:
@@ -74,7 +72,7 @@ def _customer_sheet(sheets: dict[str, Grid], reading: Reading) -> str:
     return found[0]
 
 
-def read_with_matrices(table: Table, reading: Reading) -> Instance:
+def read_with_matrices(table: NodeTable, reading: Reading) -> Instance:
     """Read a table, with the matrices that the options name."""
     for role in _MATRIX_SHEETS:
         if role in reading.options:

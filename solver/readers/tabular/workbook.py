@@ -10,10 +10,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from ...errors import InputError
-from ...problem.limits import MAX_COLUMNS, MAX_FILE_BYTES
-from .grid import MAX_ROWS, Grid, Row, too_many_rows
-from ..parsing.numbers import Cell
-from ..parsing.text import UnknownLayout, quoted
+from ...problem import MAX_COLUMNS, MAX_FILE_BYTES
+from ..parsing import Cell, UnknownLayout, quoted
+from .grid import MAX_ROWS, Row, Sheet, too_many_rows
 
 _LAST_ROW = 2**20  # Excel's own limit
 _MAX_PARTS = 2_000
@@ -37,7 +36,7 @@ def _library_errors() -> Iterator[None]:
         raise InputError(f"is a damaged workbook ({quoted(error)}); open it and save it again as .xlsx") from None
 
 
-def read_sheets(data: bytes, notes: list[str]) -> dict[str, Grid]:
+def read_sheets(data: bytes, notes: list[str]) -> dict[str, Sheet]:
     """The sheets that have cells, by name."""
     with _library_errors():
         _inspect_archive(data, notes)
@@ -76,7 +75,7 @@ def _inspect_archive(data: bytes, notes: list[str]) -> None:
                 notes.append("hidden rows are read like all others")
 
 
-def _grid(sheet: Any) -> Grid:
+def _grid(sheet: Any) -> Sheet:
     sheet.reset_dimensions()  # the declared ones are often wrong
     rows: list[Row] = []
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
@@ -91,7 +90,7 @@ def _grid(sheet: Any) -> Grid:
             cells.pop()
         if cells:
             rows.append(Row(place, cells))
-    return Grid(rows, "")
+    return Sheet(rows, "")
 
 
 def _cell(value: Any) -> Cell:

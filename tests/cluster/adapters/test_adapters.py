@@ -10,11 +10,11 @@ import psutil
 import pytest
 
 from vrptune.experiments.jobs.solver_specs import parse_solver
-from vrptune.solver.errors import InputError
 from vrptune.solver.costing.evaluation import best_departures, evaluate
+from vrptune.solver.errors import InputError
 from vrptune.solver.problem.instance import Instance
-from vrptune.solver.running.settings import resolve
 from vrptune.solver.problem.solution import routes_from_plain
+from vrptune.solver.running.settings import resolve
 
 LINE = Instance.from_arrays(
     name="secret-name",

@@ -14,12 +14,13 @@ from toy_solver import ENTRY, TOY, Listener, toy_instance
 import vrptune
 from vrptune.experiments.comparison.comparing import compare
 from vrptune.experiments.history.reader import History
-from vrptune.experiments.jobs.solver_specs import Solver, parse_solver
-from vrptune.solver.errors import InputError
+from vrptune.experiments.jobs.solver_specs import parse_solver
+from vrptune.experiments.runs import Solver
+from vrptune.solver.catalogue.synthetic import generate
 from vrptune.solver.costing.evaluation import evaluate
+from vrptune.solver.errors import InputError
 from vrptune.solver.running.settings import write_preset
 from vrptune.solver.running.snapshot import working_tree
-from vrptune.solver.catalogue.synthetic import generate
 
 CHECKOUT = Path(vrptune.__file__).resolve().parent
 HERE = {"workers": 2, "mlflow": False}

@@ -6,8 +6,8 @@ from made_up_grids import grid_of
 from scipy import stats
 
 from vrptune.experiments.comparison.grid import interleaved
-from vrptune.experiments.comparison.verdicts import groups_of, judge
 from vrptune.experiments.comparison.report import answer
+from vrptune.experiments.comparison.verdicts import groups_of, judge
 
 CLASSES = ["C1"] * 4 + ["R1"] * 4 + ["R2"] * 4
 

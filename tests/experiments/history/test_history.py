@@ -11,13 +11,12 @@ import pytest
 from toy_solver import Listener, run_job, toy_instance, toy_run
 
 from vrptune.cluster.pieces import pack_routes
-from vrptune.experiments.history.reader import History
 from vrptune.experiments.history.file import FORMAT
+from vrptune.experiments.history.reader import History
 from vrptune.experiments.history.rerun import rerun
-from vrptune.experiments.runs import Run
-from vrptune.experiments.jobs.solver_specs import Solver
-from vrptune.solver.errors import InputError
+from vrptune.experiments.runs import RunSpec, Solver
 from vrptune.solver.costing.evaluation import evaluate
+from vrptune.solver.errors import InputError
 from vrptune.solver.readers.formats.json_solution import routes_from_json
 
 AWKWARD = '=1+1 <b>"it\'s" 100%_[x]'
@@ -55,7 +54,7 @@ def test_stored_runs_keep_their_keys(workspace):
     """A release that keyed runs otherwise would silently run a user's whole history again."""
     stored = History(workspace).runs(instance="R1_a", parameters={"i_max": 3})[0]
     solver = Solver("stored", History(workspace).snapshot(stored.solver_version), settings={"i_max": 3})
-    assert Run(solver, toy_instance("R1_a"), 0).key() == stored.key
+    assert RunSpec(solver, toy_instance("R1_a"), 0).key() == stored.key
 
 
 @pytest.mark.parametrize(
@@ -118,7 +117,7 @@ def test_a_job_names_mixed_cpu_models(workspace):
     stored = History(workspace).runs(instance=AWKWARD)[0]
     solver = Solver("stored", History(workspace).snapshot(stored.solver_version))
     instance, listener = History(workspace).instance(stored.instance_key), Listener()
-    run_job(workspace, [Run(solver.with_settings({"i_max": m}), instance, 0) for m in (1, 3)], watcher=listener)
+    run_job(workspace, [RunSpec(solver.with_settings({"i_max": m}), instance, 0) for m in (1, 3)], watcher=listener)
     assert "another; some CPU" in listener.said[-1]
 
 

@@ -10,11 +10,11 @@ from toy_solver import ENTRY, TOY, Listener, diary_lines, run_job, toy_instance,
 
 from vrptune.cluster.pool import Pool
 from vrptune.experiments.history.reader import History
-from vrptune.experiments.jobs.job import Job, JobOptions
-from vrptune.experiments.runs import Run, nearest_rung
-from vrptune.experiments.jobs.solver_specs import Solver
-from vrptune.solver.errors import InputError, VrptuneError
+from vrptune.experiments.job_options import JobOptions
+from vrptune.experiments.jobs.job import Job
+from vrptune.experiments.runs import RunSpec, Solver, nearest_rung
 from vrptune.solver.costing.evaluation import evaluate
+from vrptune.solver.errors import InputError, VrptuneError
 from vrptune.solver.running.snapshot import Snapshot
 
 
@@ -40,8 +40,8 @@ def test_key_is_of_content_alone():
     others = [
         toy_run(1),
         toy_run(i_ils=11),
-        Run(edited, run.instance, 0),
-        Run(TOY, run.instance.with_options(late_cost=2), 0),
+        RunSpec(edited, run.instance, 0),
+        RunSpec(TOY, run.instance.with_options(late_cost=2), 0),
     ]
     assert len({run.key(), run.key(repetition=1), *(other.key() for other in others)}) == 6
 
@@ -136,7 +136,7 @@ def test_restarts_of_a_long_run_spread_over_workers(tmp_path):
     """One run keeps both workers busy."""
     run_job(tmp_path, [toy_run(seed, seconds=0.2) for seed in range(4)])  # until both workers are up
     diary = tmp_path / "diary"
-    run = Run(
+    run = RunSpec(
         Solver("new", Snapshot({"entry.py": ENTRY.encode() + b"# speed unknown"})).with_settings(
             {"i_max": 4, "seconds": 0.4, "diary": diary}
         ),

@@ -5,11 +5,10 @@ from toy_solver import run_job
 
 from vrptune.experiments.history.reader import History
 from vrptune.experiments.history.rerun import rerun
-from vrptune.experiments.runs import Run
-from vrptune.experiments.jobs.solver_specs import Solver
+from vrptune.experiments.runs import RunSpec, Solver
+from vrptune.solver.catalogue.synthetic import generate
 from vrptune.solver.running.snapshot import working_tree
 from vrptune.solver.running.solving import solve
-from vrptune.solver.catalogue.synthetic import generate
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -19,7 +18,7 @@ def test_jobs_equal_solve_route_for_route(tmp_path, workers):
 
     def runs(budgets):
         solvers = (Solver(p, working_tree(), p, {"i_max": i_max, "i_ils": i_ils}) for p, i_max, i_ils in budgets)
-        return [Run(solver, instance, seed=7) for solver in solvers]
+        return [RunSpec(solver, instance, seed=7) for solver in solvers]
 
     first = runs([("paper", 3, 60), ("paper", 2, 23), ("paper", 1, 5), ("default", 3, 200), ("default", 1, 200)])
     later = runs([("paper", 5, 30), ("default", 4, 200)])

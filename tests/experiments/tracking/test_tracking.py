@@ -18,7 +18,8 @@ from processes import clean_environment, sessions_of, survivors, wait_until
 from toy_solver import Listener, run_job, toy_instance, toy_run
 
 from vrptune.experiments.history.reader import History
-from vrptune.experiments.jobs.job import Job, JobOptions
+from vrptune.experiments.job_options import JobOptions
+from vrptune.experiments.jobs.job import Job
 from vrptune.experiments.tracking.server import mlflow_server
 from vrptune.experiments.workspace import store_uri
 

@@ -11,8 +11,8 @@ import pytest
 from scipy.spatial import KDTree
 
 from vrptune.solver.catalogue import downloads, sets
-from vrptune.solver.errors import InputError, VrptuneError
 from vrptune.solver.catalogue.sets import load_instances, members
+from vrptune.solver.errors import InputError, VrptuneError
 
 
 @pytest.fixture

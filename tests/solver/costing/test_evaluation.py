@@ -7,11 +7,11 @@ import pytest
 from scipy import integrate, stats
 
 from vrptune.solver.costing.evaluation import best_departures, evaluate, overshoot
-from vrptune.solver.problem.instance import Instance
-from vrptune.solver.readers import read_instance
 from vrptune.solver.costing.simulation import simulate
+from vrptune.solver.problem.instance import Instance
 from vrptune.solver.problem.solution import routes_from_plain
 from vrptune.solver.readers.formats.json_solution import routes_from_json
+from vrptune.solver.readers.instances import read_instance
 
 INSTANCE = Instance.from_arrays(
     capacity=10,

@@ -2,9 +2,9 @@
 
 import pytest
 
+from vrptune.solver.catalogue.sets import load_instances
 from vrptune.solver.errors import InputError
 from vrptune.solver.problem.instance import Instance
-from vrptune.solver.catalogue.sets import load_instances
 from vrptune.solver.running.solving import solve
 
 BASE = {"capacity": 10, "coordinates": [[0, 0], [3, 4], [6, 8], [9, 12]], "delivery": [0, 3, 3, 3]}

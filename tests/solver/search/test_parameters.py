@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vrptune.solver.errors import InputError
+from vrptune.solver.running.settings import parse_settings, read_preset, write_preset
 from vrptune.solver.search import formula
 from vrptune.solver.search.parameters import UNLIMITED, resolve
-from vrptune.solver.running.settings import parse_settings, read_preset, write_preset
 
 SIZE = {"n": 200, "k_min": 20}
 

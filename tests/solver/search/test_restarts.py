@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from search_bench import most_shared, random_instance, run
 
+from vrptune.solver.catalogue.synthetic import generate
 from vrptune.solver.costing.evaluation import best_departures, evaluate
 from vrptune.solver.problem.instance import Instance
 from vrptune.solver.problem.solution import routes_from_plain
 from vrptune.solver.running.solving import solve
-from vrptune.solver.catalogue.synthetic import generate
 
 SHORT = {"paper": {"i_max": 1, "i_ils": 30}, "default": {"i_ils": 600}}
 
@@ -142,7 +142,7 @@ def test_windows_that_no_route_can_miss_are_not_looked_at(ready, due, timed):
 def test_no_kernel_steps_outside_its_arrays():
     """Kernels check no bounds, so their tests and the awkward instances run once more with the checks compiled in."""
     here = Path(__file__).parent
-    files = [here / "test_operators.py", Path(__file__), *here.parent.glob("test_awkward*.py")]
+    files = [here / "test_operators.py", Path(__file__), here.parent / "running" / "test_awkward_instances.py"]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", "-k", "not full_neighbourhood", *files],
         env=os.environ | {"NUMBA_BOUNDSCHECK": "1"},

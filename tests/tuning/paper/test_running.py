@@ -7,8 +7,8 @@ import pytest
 
 from vrptune.experiments.comparison.grid import Grid
 from vrptune.experiments.history.reader import History
-from vrptune.solver.errors import InputError
 from vrptune.solver.catalogue.synthetic import generate
+from vrptune.solver.errors import InputError
 from vrptune.tuning.paper import EXPERIMENTS, Design, reproduce
 
 INSTANCES = [generate("R1", 20), generate("C2", 20)]

@@ -6,8 +6,8 @@ from simulated_races import space_of
 
 from vrptune.experiments.runs import LADDER, nearest_rung
 from vrptune.solver.search import formula
-from vrptune.tuning.study import built_in
 from vrptune.tuning.space.scaling import Scaling
+from vrptune.tuning.study import built_in
 
 FAMILIES = built_in.STUDY["space"]["i_ils"]
 

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pytest
 
-from vrptune.solver.errors import InputError
+from vrptune import tune
 from vrptune.solver.catalogue.synthetic import generate
-from vrptune.tuning import tune
+from vrptune.solver.errors import InputError
 from vrptune.tuning.racing.journal import Journal
 from vrptune.tuning.study.definition import Study
 from vrptune.tuning.study.file import overridden, read_study
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 INSTANCES = [generate(group, n) for group in ("R1", "C1", "RC2") for n in (10, 15, 20)]
 SPACE = "[space]\ni_max = [1, 2]\n"
 

@@ -9,18 +9,18 @@ from pathlib import Path
 import optuna
 import pytest
 
+from vrptune import tune
 from vrptune.experiments.history.reader import History
-from vrptune.experiments.jobs.job import Watcher
 from vrptune.experiments.reports import Paragraph
+from vrptune.experiments.watcher import Watcher
+from vrptune.solver.catalogue.synthetic import generate
 from vrptune.solver.errors import VrptuneError
 from vrptune.solver.running.solving import solve
-from vrptune.solver.catalogue.synthetic import generate
 from vrptune.tuning.study import driver
-from vrptune.tuning import tune
 from vrptune.tuning.study.report import study_page
 
 INSTANCES = [generate(group, n) for group in ("R1", "C1", "RC2") for n in (15, 25, 35)]
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
 class Listener(Watcher):

@@ -9,9 +9,9 @@ import pytest
 from fuzzing import fuzz
 
 from vrptune.solver.errors import InputError
-from vrptune.solver.problem.instance import Instance
 from vrptune.solver.output.instance_files import instance_to_json, instance_to_wang_chen
-from vrptune.solver.readers import parse_instance, read_instance
+from vrptune.solver.problem.instance import Instance
+from vrptune.solver.readers.instances import parse_instance, read_instance
 
 
 def read(text, **options):

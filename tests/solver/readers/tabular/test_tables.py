@@ -9,7 +9,7 @@ import instance_samples as samples
 import pytest
 
 from vrptune.solver.errors import InputError
-from vrptune.solver.readers import parse_instance
+from vrptune.solver.readers.instances import parse_instance
 
 PLAIN = "name,x,y,demand\nDepot,0,0,0\nA,3,4,5\nB,6,8,7\n"
 

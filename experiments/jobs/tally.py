@@ -1,0 +1,41 @@
+"""Count a job's runs, warn of failures and mixed CPU models, and stop a job whose runs all fail."""
+
+from collections.abc import Callable
+
+from ...solver.errors import VrptuneError
+from ..runs import RunRecord
+
+
+class Tally:
+    def __init__(self, say_once: Callable[[str], None]) -> None:
+        self.counts = dict.fromkeys(("requested", "executed", "reused", "failed"), 0)
+        self.failed_now: set[str] = set()  # keys of the runs that failed under this command, not an earlier one
+        self.failures_in_a_row: list[RunRecord] = []
+        self._say_once = say_once
+        self._cpu_models: set[str] = set()
+
+    def note_failure(self, record: RunRecord) -> None:
+        self.failed_now.add(record.key)
+        if len(self.failed_now) <= 3:
+            self._say_once(f"A run on {record.instance} failed: {record.error}")
+
+    def add(self, record: RunRecord, executed: bool) -> None:
+        self.counts["failed" if record.error else "executed" if executed else "reused"] += 1
+        if record.error:
+            if record.key in self.failed_now:
+                self.failures_in_a_row.append(record)
+            return
+        self.failures_in_a_row.clear()
+        self._cpu_models.update(record.cpu_model.split(" + "))
+        if len(self._cpu_models) > 1:
+            models = "; ".join(sorted(self._cpu_models))
+            self._say_once(f"Times do not compare between CPU models, and this job's runs come from: {models}.")
+
+    def stop_if_all_fail(self, workers: int) -> None:
+        """Failures arrive sooner than successes, so a few for each worker prove nothing."""
+        failures = self.failures_in_a_row
+        if len(failures) >= (10 + 2 * workers) * (10 if self.counts["executed"] or self.counts["reused"] else 1):
+            raise VrptuneError(
+                f"stopped early, since the last {len(failures)} runs all failed. The last cause: "
+                f"{failures[-1].error}. Fix that, and repeat the command with --retry-failed"
+            )

@@ -1,0 +1,76 @@
+"""Reads an instance file, telling its layout from its content."""
+
+import re
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Unpack
+
+from ..errors import InputError
+from ..problem import READING_OPTIONS, Instance, InstanceOptions, checked_options
+from .formats import is_dimacs, is_solomon, is_vrplib, read_dimacs, read_json, read_solomon, read_vrplib
+from .nodes import Reading, class_of
+from .parsing import UnknownLayout, content_lines, decode, read_bytes
+from .tabular import is_workbook, read_text_table, read_workbook, recognise
+
+_MAX_NOTES = 20
+
+
+def read_instance(path: str | PathLike[str], **options: Unpack[InstanceOptions]) -> Instance:
+    """The instance in a file of any known layout. Its `notes` say what was ignored or assumed."""
+    return understand(path, **options)[0]
+
+
+def understand(path: str | PathLike[str], **options: Unpack[InstanceOptions]) -> tuple[Instance, Reading]:
+    """The instance in a file, and how the file was understood."""
+    given = checked_options(options)
+    try:
+        return parse_instance(read_bytes(Path(path)), Path(path).stem, given)
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def parse_instance(data: bytes, name: str, options: dict[str, Any]) -> tuple[Instance, Reading]:
+    reading = Reading(options)
+    instance = _by_layout(data, reading)
+    instance = instance.with_options(**{key: value for key, value in options.items() if key not in READING_OPTIONS})
+    notes = list(dict.fromkeys(reading.notes))
+    if len(notes) > _MAX_NOTES:
+        notes[_MAX_NOTES:] = [f"and {len(notes) - _MAX_NOTES} more such notes"]
+    name = name if instance.name == "instance" else instance.name
+    known_class = instance.instance_class if instance.instance_class != "other" else class_of(name, reading.title)
+    return replace(instance, name=name, instance_class=known_class, notes=tuple(notes)), reading
+
+
+def _by_layout(data: bytes, reading: Reading) -> Instance:
+    if is_workbook(data):
+        return read_workbook(data, reading)
+    text = decode(data, reading.options.get("encoding"), reading.notes)
+    if re.match(r"\s*(?:\{|\[\s*[\[{\]])", text):
+        _refuse_table_options(reading, "JSON")
+        return read_json(text, reading)
+    if re.match(r"\s*<[?!a-zA-Z]", text):
+        raise UnknownLayout("is a web page or XML; download the raw file, or save the data as CSV")
+    lines = content_lines(text)
+    if is_vrplib(lines):
+        _refuse_table_options(reading, "VRPLIB")
+        return read_vrplib(lines, reading)
+    if is_dimacs(lines):
+        _refuse_table_options(reading, "DIMACS")
+        return read_dimacs(lines, reading)
+    # A header that is written as a comment, as NumPy does, still says what the columns are.
+    if is_solomon(lines, reading) and not _has_commented_header(text, lines[0].number):
+        return read_solomon(lines, reading)
+    return read_text_table(text, reading)
+
+
+def _has_commented_header(text: str, first_line: int) -> bool:
+    comments = text.split("\n", first_line)[: first_line - 1][-10:]
+    roles = ({recognise(word)[0] for word in re.split(r"[\s,;]+", line[:1000])} for line in comments)
+    return any({"x", "y"} <= found or {"latitude", "longitude"} <= found for found in roles)
+
+
+def _refuse_table_options(reading: Reading, layout: str) -> None:
+    for name in ("depot", "distances", "travel_times"):
+        if name in reading.options:
+            raise InputError(f"is a {layout} file, and --{name.replace('_', '-')} is for tables; leave it out")
