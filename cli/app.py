@@ -11,7 +11,7 @@ import typer
 
 from ..solver.errors import InputError, VrptuneError
 from . import check, cluster, compare, history, instances, paper, report, solve, tune, ui
-from .output import plain
+from .terminal import plain
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -5,9 +5,18 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from .options import JsonFlag, instance_flags
-from .output import print_json, say, show
-from .plans import OutputFlag, check_outputs, mention_fleet, show_cost, show_routes, write_outputs
+from .flags import JsonFlag, instance_flags
+from .terminal import (
+    OutputFlag,
+    check_outputs,
+    mention_fleet,
+    print_json,
+    say,
+    show,
+    show_cost,
+    show_routes,
+    write_outputs,
+)
 
 _MOST_VIOLATIONS_SHOWN = 30
 

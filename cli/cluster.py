@@ -4,9 +4,8 @@ from dataclasses import asdict
 
 import typer
 
-from .options import JsonFlag
-from .output import print_json, print_table, say, show
-from .running import ClusterFlag
+from .flags import ClusterFlag, JsonFlag
+from .terminal import print_json, print_table, say, show
 
 
 def check(cluster: ClusterFlag = None, as_json: JsonFlag = False) -> None:

@@ -7,9 +7,8 @@ from typer import Argument, Exit, Option
 
 from ..experiments.job_options import JobOptions
 from ..solver.errors import InputError
-from .options import JsonFlag, instance_flags
-from .output import print_json, print_table, say, show
-from .running import job_flags
+from .flags import JsonFlag, instance_flags, job_flags
+from .terminal import print_json, print_table, say, show
 
 if TYPE_CHECKING:
     from ..experiments.comparison import Comparison

@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Context, Exit, Option
 
 from ..solver.errors import InputError
-from .options import JsonFlag, flag_group
-from .output import print_json, print_table, say, show
-from .running import TerminalWatcher, workspace_flags
+from .flags import JsonFlag, flag_group, workspace_flags
+from .terminal import TerminalWatcher, print_json, print_table, say, show
 
 if TYPE_CHECKING:
     from ..experiments.history import History

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Context, Option
 
 from ..solver.errors import InputError
-from .options import JsonFlag, instance_flags
-from .output import print_json, print_table, show
+from .flags import JsonFlag, instance_flags
+from .terminal import print_json, print_table, show
 
 _SPEC = "A file, a folder, a glob, a named set, or part of one, as paper-large:R1,C1:200."
 

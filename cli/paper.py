@@ -6,9 +6,8 @@ from typer import Argument, Option
 
 from ..experiments.job_options import JobOptions
 from .compare import EffortFlag, EstimateFlag, SetFlag, TimeLimitFlag, exit_if_all_failed, show_summary
-from .options import JsonFlag, instance_flags
-from .output import print_json, print_table, show
-from .running import job_flags
+from .flags import JsonFlag, instance_flags, job_flags
+from .terminal import print_json, print_table, show
 
 if TYPE_CHECKING:
     from ..tuning.paper import Reproduction

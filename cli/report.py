@@ -6,9 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..solver.errors import InputError
-from .options import JsonFlag
-from .output import print_json, show
-from .running import ClusterFlag, WorkersFlag, WorkspaceFlag
+from .flags import ClusterFlag, JsonFlag, WorkersFlag, WorkspaceFlag
+from .terminal import print_json, show
 
 
 def report(

@@ -8,9 +8,19 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from .options import JsonFlag, instance_flags
-from .output import console, print_json, say, show
-from .plans import OutputFlag, check_outputs, mention_fleet, show_cost, show_routes, write_outputs
+from .flags import JsonFlag, instance_flags
+from .terminal import (
+    OutputFlag,
+    check_outputs,
+    console,
+    mention_fleet,
+    print_json,
+    say,
+    show,
+    show_cost,
+    show_routes,
+    write_outputs,
+)
 
 
 @instance_flags

@@ -7,9 +7,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ..experiments.job_options import JobOptions
-from .options import JsonFlag, instance_flags
-from .output import print_json, print_table, show
-from .running import duration, job_flags
+from .flags import JsonFlag, instance_flags, job_flags
+from .terminal import duration, print_json, print_table, show
 
 
 def _flag(metavar: str, text: str, *names: str) -> Any:

@@ -9,8 +9,8 @@ from typing import Annotated
 from typer import Option
 
 from ..solver.errors import InputError, VrptuneError
-from .output import say, show
-from .running import TerminalWatcher, workspace_flags
+from .flags import workspace_flags
+from .terminal import TerminalWatcher, say, show
 
 
 @workspace_flags

@@ -133,7 +133,7 @@ if __name__ == "__main__":
     import sys
 
     from vrptune.cli.app import app, main
-    from vrptune.cli.running import job_flags
+    from vrptune.cli.flags import job_flags
 
     @app.command("toy")
     @job_flags

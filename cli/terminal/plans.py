@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from ..solver.errors import InputError
+from ...solver.errors import InputError
 from .output import print_table, say, show
 
 if TYPE_CHECKING:
-    from ..solver.costing import Evaluation
-    from ..solver.problem import Instance, Routes
+    from ...solver.costing import Evaluation
+    from ...solver.problem import Instance, Routes
 
 OutputFlag = Annotated[
     list[Path] | None,
@@ -25,7 +25,7 @@ OutputFlag = Annotated[
 
 
 def check_outputs(outputs: Sequence[Path], *inputs: str | Path | None) -> None:
-    from ..solver.output import check_destination
+    from ...solver.output import check_destination
 
     for path in outputs:
         check_destination(path)
@@ -34,7 +34,7 @@ def check_outputs(outputs: Sequence[Path], *inputs: str | Path | None) -> None:
 
 
 def write_outputs(outputs: Sequence[Path], instance: "Instance", routes: "Routes", **details: Any) -> None:
-    from ..solver.output import write_plan
+    from ...solver.output import write_plan
 
     for path in sorted(outputs, key=lambda path: path.suffix.lower() == ".sol"):  # last, as it may refuse
         write_plan(path, instance, routes, **details)
@@ -42,7 +42,7 @@ def write_outputs(outputs: Sequence[Path], instance: "Instance", routes: "Routes
 
 
 def show_routes(instance: "Instance", routes: "Routes") -> None:
-    from ..solver.output import plan_stops, time_text
+    from ...solver.output import plan_stops, time_text
 
     columns = ["route", "customer", "name", "deliver", "pick up", "load", "window", "arrival", "±", "late"]
     rows: list[list[Any]] = []

@@ -1,0 +1,4 @@
+"""Flags that several commands share."""
+
+from .jobs import ClusterFlag, WorkersFlag, WorkspaceFlag, job_flags, workspace_flags
+from .options import JsonFlag, flag_group, instance_flags

@@ -1,0 +1,49 @@
+"""The flags of commands that make or read runs."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ...experiments.job_options import JobOptions
+from ..terminal import TerminalWatcher
+from .options import flag_group
+
+WorkspaceFlag = Annotated[
+    Path | None,
+    Option("--workspace", metavar="DIR", help="Holds all results (VRPTUNE_WORKSPACE, or ./vrptune-workspace)."),
+]
+WorkersFlag = Annotated[int | None, Option("--workers", metavar="N", min=1, help="Runs at a time (one for each CPU).")]
+ClusterFlag = Annotated[
+    str | None, Option("--cluster", metavar="ADDRESS", help="Join this Ray cluster (RAY_ADDRESS, or a local Ray).")
+]
+
+
+def _job_options(
+    workspace: WorkspaceFlag = None,
+    workers: WorkersFlag = None,
+    cluster: ClusterFlag = None,
+    fresh: Annotated[bool, Option("--fresh", help="Measure again instead of reusing stored runs.")] = False,
+    retry_failed: Annotated[bool, Option("--retry-failed", help="Run again what failed before.")] = False,
+    tags: Annotated[list[str] | None, Option("--tag", metavar="TEXT", help="Label the job, to find it later.")] = None,
+    no_mlflow: Annotated[bool, Option("--no-mlflow", help="Leave MLflow to a later job or `history sync`.")] = False,
+) -> JobOptions:
+    return JobOptions(
+        workspace, workers, cluster, fresh, retry_failed, (*(tags or ()),), TerminalWatcher(), not no_mlflow
+    )
+
+
+# The command's parameter `job_options: JobOptions` gets these flags, with a TerminalWatcher.
+job_flags = flag_group("job_options", _job_options)
+
+
+def _workspace(
+    workspace: WorkspaceFlag = None,
+    workers: Annotated[int | None, Option(hidden=True)] = None,
+    cluster: Annotated[str | None, Option(hidden=True)] = None,
+) -> Path | None:
+    return workspace
+
+
+# For commands that only read, as `workspace: Path | None`. They accept a job's other two flags, for scripts' sake.
+workspace_flags = flag_group("workspace", _workspace)
