@@ -1,4 +1,4 @@
 """Copy the history to MLflow, in a process of its own, and serve MLflow's pages."""
 
-from .server import mlflow_server
+from .server import mlflow_page
 from .tracker import Tracker
