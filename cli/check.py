@@ -26,7 +26,7 @@ def check(
     file: Annotated[str, Argument(metavar="FILE", help="The instance; give the flags that it was solved with.")],
     solution: Annotated[Path, Argument(metavar="SOLUTION", help="A plan as JSON, CSV or VRPLIB's .sol.")],
     instance_options: dict[str, Any],
-    simulate: Annotated[bool, Option("--simulate", help="Replay the plan under random times.")] = False,
+    simulate: Annotated[bool, Option("--simulate", help="Simulate the plan with random times.")] = False,
     days: Annotated[int, Option(metavar="N", help="How many days to simulate.")] = 10_000,
     seed: Annotated[int, Option(metavar="N", help="Seed of the simulation.")] = 0,
     outputs: OutputFlag = None,
@@ -34,7 +34,7 @@ def check(
 ) -> None:
     """Check a solution and give its exact cost.
 
-    The exit status is 1 if it is infeasible, and each broken rule is named.
+    The exit status is 1 if it is infeasible, and each violated constraint is listed.
 
     Examples:
       vrptune check C101.txt solution.json --pickups paper

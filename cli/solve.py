@@ -33,7 +33,7 @@ def solve(
     ] = None,
     seed: Annotated[int, Option(metavar="N", min=0, max=2**63 - 1, help="Seed of the search.")] = 0,
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help="CPU seconds to search for.")] = None,
-    effort: Annotated[float, Option(metavar="FRACTION", help="Multiplies i_ils.")] = 1.0,
+    effort: Annotated[float, Option(metavar="FRACTION", help="Scales the iterations (i_ils).")] = 1.0,
     outputs: OutputFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -81,7 +81,7 @@ def solve(
 
 @contextmanager
 def _progress_bar() -> Iterator[Callable[[float, float], None] | None]:
-    """A bar on a terminal. It appears with the first report, so after any message about compiling."""
+    """A progress bar, on a terminal only. It starts at the first report, so that it follows "compiling" messages."""
     if not sys.stderr.isatty():
         yield None
         return

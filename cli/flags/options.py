@@ -38,20 +38,20 @@ def _flag(metavar: str, text: str, *names: str) -> Any:
 
 def _instance_options(
     pickups: Annotated[str | None, _flag("{file,paper}", "'paper' makes pickups from deliveries.")] = None,
-    pickup_seed: Annotated[int | None, _flag("N", "Seed of those pickups (0, whatever --seed is).")] = None,
+    pickup_seed: Annotated[int | None, _flag("N", "Seed of those pickups (0); separate from --seed.")] = None,
     capacity: Annotated[float | None, _flag("AMOUNT", "Each vehicle's capacity, in place of the file's.")] = None,
     rounding: Annotated[
-        str | None, _flag("MODE", "Of distances: none, nearest, up, down or tenths (as the format prescribes).")
+        str | None, _flag("MODE", "Round distances: none, nearest, up, down or tenths (the format's own rule).")
     ] = None,
-    speed: Annotated[float | None, _flag("PER_HOUR", "Distance an hour, such as km/h; times are then minutes.")] = None,
-    fixed_cost: Annotated[float | None, _flag("PRICE", "Of each vehicle used (100).")] = None,
-    travel_cost: Annotated[float | None, _flag("PRICE", "Of a unit of distance (1).")] = None,
-    early_cost: Annotated[float | None, _flag("PRICE", "Of a unit of expected earliness (0.1).")] = None,
-    late_cost: Annotated[float | None, _flag("PRICE", "Of a unit of expected lateness (1).")] = None,
-    overtime_cost: Annotated[float | None, _flag("PRICE", "Of a unit of expected overtime at the depot (0).")] = None,
+    speed: Annotated[float | None, _flag("PER_HOUR", "Distance per hour, as km/h; times are then minutes.")] = None,
+    fixed_cost: Annotated[float | None, _flag("PRICE", "Cost per vehicle used (100).")] = None,
+    travel_cost: Annotated[float | None, _flag("PRICE", "Cost per unit of distance (1).")] = None,
+    early_cost: Annotated[float | None, _flag("PRICE", "Cost per unit of expected earliness (0.1).")] = None,
+    late_cost: Annotated[float | None, _flag("PRICE", "Cost per unit of expected lateness (1).")] = None,
+    overtime_cost: Annotated[float | None, _flag("PRICE", "Cost per unit of expected late return (0).")] = None,
     travel_variance: Annotated[float | None, _flag("NUMBER", "Variance of each leg's time (1).")] = None,
     service_variance: Annotated[float | None, _flag("NUMBER", "Variance of each service's time (20).")] = None,
-    variance_ratio: Annotated[float | None, _flag("NUMBER", "Variances as this ratio of each mean instead.")] = None,
+    variance_ratio: Annotated[float | None, _flag("NUMBER", "Make each variance this multiple of its mean.")] = None,
     columns: Annotated[
         list[str] | None, _flag("ROLE=HEADER", "A table's column, as delivery=Kisten or ignore=Notes.", "--column")
     ] = None,

@@ -30,13 +30,13 @@ def check_outputs(outputs: Sequence[Path], *inputs: str | Path | None) -> None:
     for path in outputs:
         check_destination(path)
         if any(path.resolve() == Path(given).resolve() for given in inputs if given):
-            raise InputError(f"{path}: is read by this command, and would be lost; write to another file")
+            raise InputError(f"{path}: is an input of this command, and would be overwritten; write to another file")
 
 
 def write_outputs(outputs: Sequence[Path], instance: "Instance", routes: "Routes", **details: Any) -> None:
     from ...solver.output import write_plan
 
-    for path in sorted(outputs, key=lambda path: path.suffix.lower() == ".sol"):  # last, as it may refuse
+    for path in sorted(outputs, key=lambda path: path.suffix.lower() == ".sol"):  # .sol fails on split plans
         write_plan(path, instance, routes, **details)
         say(f"Wrote {path}")
 

@@ -34,11 +34,11 @@ def download_folder() -> Path:
 
 
 def find_files(wanted: Iterable[PublicFile]) -> dict[PublicFile, Path]:
-    """Those of the files that are on this machine. The checksum decides among files of one name."""
+    """Find the wanted files on this machine, by name and checksum."""
     folders = [download_folder()]
     if data := os.environ.get("VRPTUNE_DATA"):
         if not Path(data).expanduser().is_dir():
-            raise InputError(f"VRPTUNE_DATA is {data!r}, which is no folder; correct it or unset it")
+            raise InputError(f"VRPTUNE_DATA is {data!r}, which is not a folder; correct it or unset it")
         folders.insert(0, Path(data).expanduser())
     by_name = {item.file.lower(): item for item in wanted}
     found: dict[PublicFile, Path] = {}

@@ -1,4 +1,4 @@
-"""From what users name (files, folders, globs, named sets and parts of them) to instances."""
+"""Load instances from specs: files, folders, globs, named sets and parts of named sets."""
 
 import glob
 import logging
@@ -81,7 +81,7 @@ def is_named_set(spec: Spec) -> bool:
 
 
 def members(spec: str) -> list[Member]:
-    """The members of a named set that have one of the classes, one of the sizes and one of the names in the spec."""
+    """The members of a named set that match the spec's filters. "SET:R1,C1:200" means (R1 or C1) and size 200."""
     name, *terms = (term.strip() for term in re.split("[:,]", spec.lower()))
     if name not in SETS:
         raise InputError(f"there is no set {name!r}; give one of {', '.join(SETS)}")
@@ -107,7 +107,7 @@ def members(spec: str) -> list[Member]:
         classes = ", ".join(dict.fromkeys(each.instance_class for each in everyone))
         sizes = ", ".join(map(str, sorted({each.n for each in everyone})))
         raise InputError(
-            f"{spec} is no part of {name}; pick by class ({classes}), size ({sizes}) or name ({everyone[0].name})"
+            f"{spec} matches nothing in {name}; pick by class ({classes}), size ({sizes}) or name ({everyone[0].name})"
         )
     return chosen
 
@@ -120,7 +120,7 @@ def _public_member(item: PublicFile) -> Member:
 
 
 def fetch(chosen: Iterable[Member]) -> dict[str, Path]:
-    """The files of those members that have one, by name, downloaded where they are not on this machine."""
+    """The path of each member's file by name, downloading any that are missing. Generated members have none."""
     sources = {each.name: each.source for each in chosen if each.source}
     found = find_files(sources.values()) if sources else {}
     if len(found) < len(sources):
@@ -153,7 +153,7 @@ def _load_files(spec: str, options: dict[str, Any]) -> Iterator[Instance]:
         found = map(Path, sorted(glob.glob(pattern, recursive=True), key=_natural_order))
         paths = [each for each in found if _may_be_instance(each) and each.resolve() not in matrices]
     if not spec or not paths:
-        what = "holds no instance file" if path.is_dir() else "is no file, folder or named set"
+        what = "holds no instance file" if path.is_dir() else "is not a file, folder or named set"
         raise InputError(f"{spec!r} {what}; check the path, or give one of {', '.join(SETS)}")
     for each in paths:
         try:
@@ -161,7 +161,7 @@ def _load_files(spec: str, options: dict[str, Any]) -> Iterator[Instance]:
         except UnknownLayout as error:
             if len(paths) == 1:
                 raise
-            _log.warning("left out, as no instance: %s", _printable(str(error).split(";")[0]))
+            _log.warning("skipped, not an instance: %s", _printable(str(error).split(";")[0]))
             continue
         for note in instance.notes:
             _log.warning("%s", _printable(f"{each}: {note}"))

@@ -1,4 +1,4 @@
-"""Seeded instances in Solomon's six classes, with constants fitted to Gehring and Homberger's first of each kind."""
+"""Generate instances in Solomon's six classes, fitted to Gehring and Homberger's first of each class and size."""
 
 import math
 import random
@@ -16,8 +16,8 @@ class _Recipe(NamedTuple):
     cluster_spread: float
     capacity: int
     service: int
-    horizon: tuple[float, float]  # a constant, and a multiple of the map's side
-    stretch: int  # of all windows' centres and of the horizon
+    horizon: tuple[float, float]  # the depot closes at horizon[0] + horizon[1] * the side of the map
+    stretch: int  # multiplies the centres of all windows, and the horizon
     width: tuple[float, float]  # of a window: mean and standard deviation
 
 
@@ -29,7 +29,7 @@ _RECIPES = {
     "C2": _Recipe(1.0, 34, 11.5, 700, 90, (3480, 0.9), 1, (160, 0)),
     "RC2": _Recipe(0.5, 10, 3.4, 1000, 10, (130, 3.45), 4, (120, 0)),
 }
-_FIRST_STOPS = 0.1  # the share of scattered customers who want to be a route's first stop
+_FIRST_STOPS = 0.1  # the share of scattered customers whose window suits only a route's first stop
 _CLUSTERED_DEMANDS = {10: 41, 20: 40, 30: 15, 40: 3.5, 50: 0.5}
 
 

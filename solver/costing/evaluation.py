@@ -8,9 +8,9 @@ from ..problem import Floats, Instance, Route, Routes
 from .feasibility import inspect
 from .schedule import schedule
 
-TOKEN_SHARE = 0.1
+TOKEN_SHARE = 0.1  # a visit that moves less than this share of its customer's amounts is a token visit
 _CERTAIN = 40.0  # standard deviations, beyond which the normal tail is 0 in floating point
-_FLAT_SLOPE = 1e-10  # of the price of earliness: a later departure that saves less than this per unit is not worth it
+_FLAT_SLOPE = 1e-10  # as a share of `early_cost`: a departure is not delayed for a smaller saving per unit of time
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def _standardised(gap: Floats, deviation: Floats) -> Floats:
 
 def chance_above_zero(gap: Floats, deviation: Floats) -> Floats:
     """P(X > 0) for a normal X with the mean `gap`."""
-    from scipy.special import ndtr  # late, since it takes longer to import than most commands take to start
+    from scipy.special import ndtr  # imported here because SciPy would slow the start of every command
 
     return ndtr(_standardised(gap, deviation))
 
@@ -56,7 +56,7 @@ def overshoot(gap: Floats, deviation: Floats) -> Floats:
 
 
 def evaluate(instance: Instance, routes: Routes) -> Evaluation:
-    """Check and cost routes. Infeasible ones are costed as far as they can be; routes without visits are free."""
+    """Check and cost routes. Infeasible routes are costed without their invalid visits; empty routes are free."""
     usable, violations = inspect(instance, routes)
     stops = schedule(instance, usable)
     at_customer = stops.node > 0
@@ -87,7 +87,7 @@ def evaluate(instance: Instance, routes: Routes) -> Evaluation:
 def best_departures(instance: Instance, routes: Routes) -> Routes:
     """The same routes, each leaving at the earliest time that makes it cheapest.
 
-    Routes that break other rules than the depot's opening come back as they are, for `evaluate` to explain.
+    Routes that are infeasible whatever their departure are returned unchanged, for `evaluate` to report.
     """
     opening = float(instance.ready[0])
     try:

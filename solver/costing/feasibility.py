@@ -1,4 +1,4 @@
-"""Every way in which routes can break the problem's rules, each as a sentence."""
+"""Check routes against the problem's constraints, and describe each violation in a sentence."""
 
 from numbers import Real
 from typing import Any
@@ -7,7 +7,7 @@ from ..problem import MAX_NUMBER, Instance, Route, Routes, Visit
 
 
 def inspect(instance: Instance, routes: Any) -> tuple[Routes, list[str]]:
-    """The routes without what cannot be costed (garbled entries, unknown customers), and all violations."""
+    """Return the routes without malformed visits and unknown customers, and a list of all violations."""
     violations: list[str] = []
     try:
         listed = [(departure, [Visit(*visit) for visit in visits]) for departure, visits in routes]
@@ -34,7 +34,7 @@ def _is_number(value: Any) -> bool:
 def _departure(instance: Instance, departure: Any, found: list[str]) -> float:
     opening = float(instance.ready[0])
     if not _is_number(departure):
-        found.append(f"has the departure {departure!r}, which is no time")
+        found.append(f"has the departure {departure!r}, which is not a number")
         return opening
     if departure < opening:
         found.append(f"leaves at {departure:.10g}, before the depot opens at {opening:.10g}")
@@ -47,7 +47,7 @@ def _usable_visits(instance: Instance, visits: list[Visit], found: list[str]) ->
         if not (_is_number(customer) and customer == int(customer) and 1 <= customer <= n):
             found.append(f"calls at the unknown customer {customer!r}; customers are numbered 1 to {n}")
         elif not (_is_number(delivery) and _is_number(pickup)):
-            found.append(f"has an amount for {instance.label(int(customer))} that is no number")
+            found.append(f"has an amount for {instance.label(int(customer))} that is not a number")
         else:
             usable.append(Visit(int(customer), delivery, pickup))
     return tuple(usable)

@@ -1,4 +1,4 @@
-"""When vehicles arrive. Nobody waits and times are independent and normal, so each arrival is normal too."""
+"""Arrival times. Vehicles never wait, and travel and service times are independent normals, so arrivals are normal."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,9 +10,9 @@ from ..problem import Floats, Instance, Integers, Routes
 
 @dataclass(frozen=True)
 class Schedule:
-    """One entry for each stop of some routes: their visits in order, each route ended by its return to node 0."""
+    """Arrays with one entry per stop: the visits of each route in order, then its return to the depot (node 0)."""
 
-    starts: Integers  # where each route's stops begin, and last their number
+    starts: Integers  # the index of each route's first stop, followed by the total number of stops
     route: Integers
     node: Integers
     delivery: Floats
@@ -27,7 +27,7 @@ class Schedule:
 
 
 def schedule(instance: Instance, routes: Routes) -> Schedule:
-    """The schedule of routes whose customers exist."""
+    """Compute the schedule. Every customer in `routes` must exist; the routes need not be feasible otherwise."""
     stops = [stop for route in routes for stop in (*route.visits, (0, 0, 0))]
     customers, delivery, pickup = np.array(stops, dtype=np.float64).reshape(-1, 3).T
     node = customers.astype(np.int64)

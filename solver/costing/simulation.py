@@ -1,4 +1,4 @@
-"""Replays a plan under random times, to show how far a single day's cost may be from the expected one."""
+"""Monte Carlo simulation of a plan, to show how far one day's cost may be from the expected cost."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -34,7 +34,7 @@ class Simulation:
 
 
 def simulate(instance: Instance, routes: Routes, days: int = 10_000, seed: int = 0) -> Simulation:
-    """Draw every leg's and every service's time from its normal distribution, as the model has it."""
+    """Simulate `days` days, drawing every travel and service time from its normal distribution."""
     if not 2 <= days <= MAX_DAYS or seed < 0:
         raise InputError(f"cannot simulate {days} days with seed {seed}; give 2 to {MAX_DAYS:,} days and a seed from 0")
     evaluation = evaluate(instance, routes)

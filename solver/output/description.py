@@ -1,4 +1,4 @@
-"""How a file was understood, as data that `vrptune instances show` prints."""
+"""A summary of an instance and of how its file was read, for `vrptune instances show`."""
 
 from typing import Any
 

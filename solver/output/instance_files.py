@@ -57,7 +57,7 @@ def _short(value: float) -> float:
 
 
 def instance_to_wang_chen(instance: Instance) -> str:
-    """Wang and Chen's layout, which has no prices or variances. Refused where it would be another instance."""
+    """Wang and Chen's layout, which has no prices or variances. Refused if anything else would be lost."""
     refusal = InputError(
         f"{instance.name} does not fit Wang and Chen's layout, which needs unrounded Euclidean distances, closed "
         "windows and one service time for both directions; write it as JSON"

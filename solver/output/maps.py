@@ -12,7 +12,7 @@ _MOST_LABELS = 60
 
 
 def draw_routes(axes: Any, instance: Instance, routes: Routes) -> None:
-    """Routes in turns of colour, their legs to and from the depot faint, and a ring around each split customer."""
+    """Draw each route in a colour, with faint legs to and from the depot, and a ring around each split customer."""
     points = _positions(instance)
     size = float(np.clip(1500 / instance.n, 3, 18))
     for number, route in enumerate(routes):
@@ -36,7 +36,7 @@ def draw_routes(axes: Any, instance: Instance, routes: Routes) -> None:
 
 
 def _positions(instance: Instance) -> Floats:
-    """The coordinates, or where there are none, points whose distances resemble the matrix (classical scaling)."""
+    """The coordinates or, without any, positions estimated from the distances by multidimensional scaling."""
     if instance.coordinates is not None:
         return instance.coordinates[:, ::-1] if instance.metric == "tsplib-geo" else instance.coordinates
     assert instance.distances is not None

@@ -24,7 +24,7 @@ _FORMS = (".json", ".csv", ".sol", *_PICTURES)
 
 
 class Stop(NamedTuple):
-    """A visit, or as customer 0 the return to the depot. Amounts are in the file's unit; `load` is on leaving."""
+    """A visit, or the return to the depot (customer 0). Amounts are in the file's unit; `load` is after the stop."""
 
     route: int
     departure: float
@@ -60,7 +60,7 @@ def plan_stops(instance: Instance, routes: Routes) -> list[list[Stop]]:
 
 
 def time_text(instance: Instance, time: float) -> str:
-    """A time as the instance's file would write it; nothing for the open end of a window."""
+    """Format a time as 08:30 if the instance has clock times, else as a number. An infinite time is empty."""
     if not np.isfinite(time):
         return ""
     if instance.clock and time >= 0:
@@ -75,7 +75,7 @@ def solution_document(instance: Instance, routes: Routes, **details: Any) -> dic
 
 
 def check_destination(path: str | PathLike[str]) -> None:
-    """Refuse, before any search, a file that `write_plan` could not write."""
+    """Raise if `write_plan` could not write this file, so that a search is not wasted."""
     path = Path(path)
     if path.suffix.lower() not in _FORMS:
         raise InputError(f"{path}: the extension says what to write; give one of {', '.join(_FORMS)}")
@@ -94,9 +94,8 @@ def write_plan(path: str | PathLike[str], instance: Instance, routes: Routes, **
         path.write_text(json.dumps(solution_document(instance, routes, **details), indent=1) + "\n", encoding="utf-8")
     elif form == ".csv":
         text = _csv(instance, routes)
-        path.write_text(
-            text, encoding="utf-8" if text.isascii() else "utf-8-sig"
-        )  # without the mark Excel garbles names
+        # Without a byte-order mark, Excel garbles accented names.
+        path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")
     else:
         path.write_text(_vrplib(path, instance, routes), encoding="utf-8")
 

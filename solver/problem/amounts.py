@@ -13,11 +13,11 @@ Integers = NDArray[np.int64]
 
 
 def whole_units(capacity: float, delivery: ArrayLike, pickup: ArrayLike) -> tuple[int, Integers, Integers, int]:
-    """Capacity, deliveries and pickups in the largest decimal unit that makes all whole, and that unit's decimals."""
+    """Scale capacity, deliveries and pickups to integers by the least power of ten. Also return its exponent."""
     count = np.size(delivery)
     values = np.concatenate([[capacity], np.asarray(delivery, float), np.asarray(pickup, float)])
     if not (values >= 0).all():
-        raise InputError(f"{values[~(values >= 0)][0]:g} is no amount; amounts and the capacity are 0 or more")
+        raise InputError(f"{values[~(values >= 0)][0]:g} is not a valid amount; amounts and the capacity are 0 or more")
     for decimals in range(MAX_DECIMALS + 1):
         if values.max() > MAX_AMOUNT / 10**decimals:
             raise InputError(
@@ -25,7 +25,7 @@ def whole_units(capacity: float, delivery: ArrayLike, pickup: ArrayLike) -> tupl
                 "use a larger unit or fewer decimals"
             )
         scaled = values * 10**decimals
-        # The tolerance forgives a spreadsheet's 0.30000000000000004.
+        # The tolerance accepts floating-point noise, such as a spreadsheet's 0.30000000000000004.
         broken = np.abs(scaled - np.rint(scaled)) > 1e-14 * scaled
         if not broken.any():
             units = np.rint(scaled).astype(np.int64)
@@ -34,7 +34,7 @@ def whole_units(capacity: float, delivery: ArrayLike, pickup: ArrayLike) -> tupl
 
 
 def paper_pickups(delivery: Integers, seed: int) -> Integers:
-    """(r + 0.5) times each delivery, with one uniform draw for each customer, rounded half up."""
+    """The paper's pickups: (r + 0.5) times each delivery, with r uniform on [0, 1), rounded half up."""
     draw = random.Random(seed).random
     pickups = [max(math.floor((draw() + 0.5) * amount + 0.5), min(amount, 1)) for amount in delivery[1:].tolist()]
     return np.array([0, *pickups], dtype=np.int64)

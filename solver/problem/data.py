@@ -11,21 +11,21 @@ class InstanceData:
     name: str = "instance"
     instance_class: str = "other"
     names: tuple[str, ...] | None = None
-    vehicles: int | None = None  # the file's fleet, which is no limit
+    vehicles: int | None = None  # the fleet size that the file states; it does not limit a solution
     clock: bool = False  # times are minutes after midnight
 
     capacity: int
     delivery: Integers
     pickup: Integers
-    decimals: int = 0  # the three above count units of 10**-decimals
+    decimals: int = 0  # capacity, delivery and pickup are in units of 10**-decimals
 
     ready: Floats
     due: Floats
     delivery_time: Floats
     pickup_time: Floats
-    delivery_variance: Floats | None = None  # each customer's own, in place of `service_variance`
+    delivery_variance: Floats | None = None  # per customer; overrides `service_variance`
     pickup_variance: Floats | None = None
-    whole_stop: bool = False  # the four above are a whole stop's, so halved where both directions are served
+    whole_stop: bool = False  # service times are per stop, so a delivery and a pickup take half each
 
     coordinates: Floats | None = None
     metric: str = "euclidean"
@@ -57,9 +57,9 @@ class InstanceData:
         return max(1, -(-int(max(self.delivery.sum(), self.pickup.sum())) // self.capacity))
 
     def amount(self, units: float) -> float:
-        """A number of smallest units, in the unit of the user's file."""
+        """Convert an internal integer amount back to the unit of the user's file."""
         return units / 10**self.decimals if self.decimals else units
 
     def label(self, customer: int) -> str:
-        """How messages call a customer: its number, and its name if it has one."""
+        """A customer as messages name it: its number, and its name if it has one."""
         return f"customer {customer}" + (f" ({self.names[customer]})" if self.names and self.names[customer] else "")

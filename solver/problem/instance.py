@@ -30,7 +30,7 @@ class Instance(InstanceData):
         validate(self)
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
-                value.setflags(write=False)  # the key is computed once
+                value.setflags(write=False)  # `key` is cached, so the arrays must not change
 
     @classmethod
     def from_arrays(
@@ -51,8 +51,8 @@ class Instance(InstanceData):
     ) -> "Instance":
         """An instance from lists or arrays whose first entry is the depot's. Amounts may have decimals.
 
-        `service_time` is a whole stop's; `delivery_time` and `pickup_time` give its parts instead. One number
-        stands for all customers. `others` are any other fields of the class, and `variance_ratio` or `speed`.
+        `service_time` is per stop; or give `delivery_time` and `pickup_time` separately. A single number
+        applies to every customer. `others` are any other fields of the class, and `variance_ratio` or `speed`.
         """
         if delivery is None and pickup is None:
             raise InputError("give `delivery`, `pickup` or both, with the depot's 0 first")
@@ -109,7 +109,9 @@ class Instance(InstanceData):
         """A copy with other prices, variances, capacity, rounding, speed or pickups."""
         given = checked_options(options)
         if reading := set(given) & set(READING_OPTIONS):
-            raise InputError(f"{self.name} is not read from a file, so --{min(reading).replace('_', '-')} is of no use")
+            raise InputError(
+                f"{self.name} is not read from a file, so --{min(reading).replace('_', '-')} has no effect"
+            )
         changes: dict[str, Any] = {name: float(given[name]) for name in PRICES if name in given}
         if "rounding" in given:
             changes["rounding"] = given["rounding"]
@@ -142,7 +144,7 @@ class Instance(InstanceData):
 
     @cached_property
     def services(self) -> dict[str, Floats]:
-        """The final means and variances of a full delivery and of a full pickup at each node."""
+        """Mean and variance of the service time at each node, for its whole delivery and for its whole pickup."""
         share = np.where((self.delivery > 0) & (self.pickup > 0) & self.whole_stop, 0.5, 1.0)
         share[0] = 0
         services = {}
@@ -176,7 +178,7 @@ class Instance(InstanceData):
 
     @cached_property
     def key(self) -> str:
-        """A hash of all that a solution or its cost depends on, and of nothing else."""
+        """A hash of exactly the data that feasibility and cost depend on. Names and notes are left out."""
         digest = hashlib.sha256(repr((self.n, self.metric, self.rounding, self.decimals)).encode())
         for name, value in self._content():
             digest.update(name.encode())

@@ -43,5 +43,5 @@ ROUNDINGS: dict[str, Callable[[Floats], Floats]] = {
     "nearest": lambda distance: np.floor(distance + 0.5),
     "up": np.ceil,
     "down": np.floor,
-    "tenths": lambda distance: np.floor(distance * 10 + 1e-9) / 10,  # cut off, as in the DIMACS time-window track
+    "tenths": lambda distance: np.floor(distance * 10 + 1e-9) / 10,  # truncated, as in the DIMACS time-window track
 }

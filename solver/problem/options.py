@@ -1,4 +1,4 @@
-"""What a user can say about instances, beside their files: the commands' flags, with underscores."""
+"""Options that change an instance or say how to read its file: the commands' flags, spelled with underscores."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -44,12 +44,12 @@ _CHOICES = {"pickups": ("file", "paper"), "rounding": tuple(ROUNDINGS), "decimal
 
 
 def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that have a value, once each is known to be valid."""
+    """Validate the options, and return those that are not None."""
     given = {name: value for name, value in options.items() if value is not None}
     for name, value in given.items():
         flag = "--" + name.replace("_", "-")
         if name not in InstanceOptions.__annotations__:
-            raise InputError(f"{name!r} is no instance option; use {', '.join(InstanceOptions.__annotations__)}")
+            raise InputError(f"{name!r} is not an instance option; use {', '.join(InstanceOptions.__annotations__)}")
         if name in _CHOICES and value not in _CHOICES[name]:
             raise InputError(f"{flag} cannot be {value!r}; give one of {', '.join(_CHOICES[name])}")
         if name == "pickup_seed" and (isinstance(value, bool) or not isinstance(value, Integral)):

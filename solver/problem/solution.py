@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 
 class Visit(NamedTuple):
-    """A call at a customer (1..n). Amounts are whole numbers of the instance's smallest unit."""
+    """A stop at a customer (1..n). Amounts are whole numbers of the instance's smallest unit."""
 
     customer: int
     delivery: int

@@ -1,4 +1,4 @@
-"""What every instance must satisfy, however it was made. Readers check first, since they can name the line."""
+"""Checks on every instance, however it was made. Readers repeat some of them earlier, to name the line."""
 
 from numbers import Real
 from typing import Any
@@ -71,7 +71,7 @@ def _check_windows(instance: InstanceData) -> None:
         raise InputError("the depot has no opening time; give it a finite `ready`")
     for node in np.flatnonzero(due < ready)[:1]:
         whose = instance.label(int(node)) if node else "the depot"
-        raise InputError(f"the window of {whose} ends at {due[node]:g}, before it starts at {ready[node]:g}; mend it")
+        raise InputError(f"the window of {whose} ends at {due[node]:g}, before it starts at {ready[node]:g}; fix it")
 
 
 def _check_amounts(instance: InstanceData) -> None:

@@ -1,4 +1,4 @@
-"""Reads an instance file, telling its layout from its content."""
+"""Read an instance file. The layout is detected from the content, not from the file's name."""
 
 import re
 from dataclasses import replace
@@ -22,7 +22,7 @@ def read_instance(path: str | PathLike[str], **options: Unpack[InstanceOptions])
 
 
 def understand(path: str | PathLike[str], **options: Unpack[InstanceOptions]) -> tuple[Instance, Reading]:
-    """The instance in a file, and how the file was understood."""
+    """Like `read_instance`, but also return the layout, columns and depot that were detected."""
     given = checked_options(options)
     try:
         return parse_instance(read_bytes(Path(path)), Path(path).stem, given)

@@ -1,4 +1,4 @@
-"""What all readers share: the record of one reading, and the step from rows of numbers to an instance."""
+"""Shared by all readers: the state of one reading, and building an instance from columns of numbers."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,7 @@ _BENCHMARK_NAME = re.compile(r"(rc|r|c)(?:dp(?:10|25|50)\d\d$|(?:dp)?([12])(?:\d
 
 @dataclass
 class Reading:
-    """The options for one file, and how it was understood."""
+    """The user's options for one file, and what the reader detected in it."""
 
     options: dict[str, Any]
     layout: str = ""
@@ -30,15 +30,15 @@ class Reading:
 class Nodes:
     """The depot and the customers in file order. `values` has an array for each role, with NaN for what is blank."""
 
-    places: list[str]
+    places: list[str]  # where each node is in the file, for messages: "line 7"
     values: dict[str, Floats]
     depot: int = 0
     names: list[str] | None = None
     matrices: dict[str, Floats] = field(default_factory=dict)
-    places_by_role: dict[str, list[str]] = field(default_factory=dict)  # where roles stand on lines of their own
+    places_by_role: dict[str, list[str]] = field(default_factory=dict)  # for formats with a section per role
 
     def refuse(self, role: str, wrong: np.ndarray, problem: str) -> None:
-        """Name the first row where `wrong` holds. {} in `problem` stands for its value."""
+        """Raise an error for the first row where `wrong` is true. {} in `problem` is replaced by that row's value."""
         for row in np.flatnonzero(wrong)[:1]:
             place = self.places_by_role.get(role, self.places)[row]
             raise InputError(f"{place}: " + problem.format(f"{self.values[role][row]:.15g}"))
@@ -52,7 +52,8 @@ def check_size(customers: int, place: str, matrix: bool = False) -> None:
 
 
 def another_problem(place: str, what: str, cure: str = "remove it to solve without it") -> InputError:
-    return InputError(f"{place}: {what}. That is another problem, which the model does not have; {cure}")
+    """The error for a feature of another routing problem, such as several depots."""
+    return InputError(f"{place}: {what}. vrptune's model does not support that; {cure}")
 
 
 def class_of(*names: str) -> str:
@@ -64,7 +65,7 @@ def class_of(*names: str) -> str:
 
 
 def build(nodes: Nodes, reading: Reading, capacity: float | None, whole_stop: bool, **fields: Any) -> Instance:
-    """The instance, with the depot first. `whole_stop` says that the role `service` is not for each direction."""
+    """Build the instance, depot first. With `whole_stop`, `service` is per stop, not per delivery and per pickup."""
     size = len(nodes.places)
     if size < 2:
         raise InputError("has no customer; give a depot and at least one customer")
@@ -92,7 +93,7 @@ def build(nodes: Nodes, reading: Reading, capacity: float | None, whole_stop: bo
         fields[name] = matrix[np.ix_(order, order)]
         np.fill_diagonal(fields[name], 0)
 
-    # With parts for some customers, the whole stops of the others are divided here; else the instance does it.
+    # If some customers have separate delivery and pickup times, halve the others' stop times here, not in Instance.
     has_parts = any(role in values for role in _SERVICES[1:] + _VARIANCES[1:])
     share = np.where((filled("delivery") > 0) & (filled("pickup") > 0) & whole_stop & has_parts, 0.5, 1.0)
     for part in ("delivery", "pickup"):
@@ -112,7 +113,7 @@ def build(nodes: Nodes, reading: Reading, capacity: float | None, whole_stop: bo
 
 
 def _with_own_variances(instance: Instance, values: dict[str, Floats], share: Floats) -> Instance:
-    """Customers that have no variance of their own keep the one that they would have had."""
+    """Apply the file's per-customer service variances. Customers without one keep the default."""
     blank = np.full(instance.n + 1, np.nan)
     halved = (instance.delivery > 0) & (instance.pickup > 0) & instance.whole_stop
     changes: dict[str, Any] = {}
@@ -133,7 +134,7 @@ def _check_values(nodes: Nodes) -> None:
             nodes.refuse(role, array < 0, f"the {name} is negative ({{}}); give 0 or more")
         if role in ("latitude", "longitude"):
             beyond = np.abs(array) > (90 if role == "latitude" else 360)
-            nodes.refuse(role, beyond, f"{{}} is no {role}; give degrees, and check that the columns are not swapped")
+            nodes.refuse(role, beyond, f"{{}} is not a {role}; give degrees, and check for swapped columns")
         if role in ("delivery", "pickup"):
             nodes.refuse(role, is_depot & (array > 0), f"the depot has a {role} of {{}}; make it 0, or give --depot")
             nodes.refuse(
@@ -148,4 +149,4 @@ def _check_values(nodes: Nodes) -> None:
         for part in parts:
             if whole in values and part in values:
                 both = ~np.isnan(values[whole]) & ~np.isnan(values[part])
-                nodes.refuse(part, both, f"both a whole stop's {whole} and its {part} are given; keep one")
+                nodes.refuse(part, both, f"both {whole} (for the whole stop) and {part} are given; keep one")

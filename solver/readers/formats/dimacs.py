@@ -41,7 +41,7 @@ def read_dimacs(lines: list[Line], reading: Reading) -> Instance:
     if n < 1 or len(demands) != n + 1 or len(positions) != n + 1:
         raise InputError(
             f"{head.place}: announces {n} customers, but the lines below are not {n} demands and then {n + 1} "
-            "positions, the depot's first; mend the count or the rows"
+            "positions, the depot's first; fix the count or the rows"
         )
     points = []
     for line in positions:

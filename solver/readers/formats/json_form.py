@@ -32,26 +32,26 @@ _MAX_VALUES = 10_000_000
 
 
 def parse_json(text: str) -> Any:
-    """JSON within the limits, in which no key repeats."""
+    """Parse JSON, refusing input that is past the size limits or repeats a key."""
     if text.count("[") + text.count("{") > _MAX_CONTAINERS or text.count(",") + text.count('"') > _MAX_VALUES:
         raise InputError(f"has more than the limit of {_MAX_CONTAINERS:,} lists or {_MAX_VALUES:,} values; divide it")
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         raise InputError(
-            f"line {error.lineno}: is not valid JSON ({error.msg}, column {error.colno}); mend it"
+            f"line {error.lineno}: is not valid JSON ({error.msg}, column {error.colno}); fix it"
         ) from None
     except InputError:
         raise
     except (RecursionError, ValueError):
-        raise InputError("is nested too deeply, or has a number that is too long; mend it") from None
+        raise InputError("is nested too deeply, or has a number that is too long; fix it") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     item: dict[str, Any] = {}
     for key, value in pairs:
         if key.lower() in item:
-            raise InputError(f"the key {quoted(key)} stands twice in one object; keep one")
+            raise InputError(f"the key {quoted(key)} appears twice in one object; keep one")
         item[key.lower()] = value
     return item
 
@@ -86,7 +86,7 @@ def read_json(text: str, reading: Reading) -> Instance:
         *(("variance_ratio", name) for name in NUMBERS if "variance" in name),
     ):
         if one in document and other in document:
-            raise InputError(f'"{one}" and "{other}" say the same; keep one')
+            raise InputError(f'"{one}" and "{other}" set the same thing; keep one')
     if "speed" in document:
         fields["time_per_distance"] = 60 / max(_number(document["speed"], "speed"), 0.1 / MAX_NUMBER)
     if "variance_ratio" in document:
@@ -108,9 +108,9 @@ def _text(value: Any) -> str:
 
 
 def _object(item: Any, keys: tuple[str, ...], place: str) -> dict[str, Any]:
-    """An object without its nulls."""
+    """Check that `item` is an object with only these keys, and drop its null values."""
     if not isinstance(item, dict):
-        raise InputError(f"{place}: is missing or no object; give one with keys such as {', '.join(keys[:5])}")
+        raise InputError(f"{place}: is missing or not an object; give one with keys such as {', '.join(keys[:5])}")
     for key in item:
         if key not in keys:
             raise InputError(f"{place}: the key {quoted(key)} is unknown; remove it, or use one of {', '.join(keys)}")

@@ -28,7 +28,7 @@ def routes_from_json(instance: Instance, data: Any) -> Routes:
 
 
 def visit_in_units(instance: Instance, customer: float, delivery: float, pickup: float) -> Visit:
-    """A visit from amounts in the file's unit. What is not whole stays so, for `evaluate` to name."""
+    """Convert a visit's amounts to internal units. Fractions are kept, so that `evaluate` reports them."""
     unit = 10**instance.decimals
     values: list[Any] = [customer, delivery * unit, pickup * unit]
     return Visit(*(round(value) if abs(value - round(value)) <= 1e-14 * abs(value) else value for value in values))

@@ -12,7 +12,7 @@ _COLUMNS = {
     7: ("number", "x", "y", "demand", "ready time", "due date", "service time"),
     8: ("number", "x", "y", "delivery", "pickup", "ready time", "due date", "service time"),
 }
-_LEAST_WIDTH = 5  # a line with as many numbers is a node's
+_LEAST_WIDTH = 5  # a line with at least this many numbers describes a node
 _TOP = 40
 _LABELS = {"vehicle", "vehicles", "customer", "customers", "number", "capacity"}
 
@@ -40,7 +40,7 @@ def _is_header(line: Line, width: int) -> bool:
 
 
 def is_solomon(lines: list[Line], reading: Reading) -> bool:
-    """Whether there is Solomon's vehicle block, his very header, or rows of numbers with no header at all."""
+    """Whether the file has Solomon's vehicle block, his "CUST NO." header, or rows of numbers with no header."""
     top, body = _split(lines)
     if not body:
         return False
@@ -77,7 +77,7 @@ def read_solomon(lines: list[Line], reading: Reading) -> Instance:
         fields = words(line)
         if len(fields) != len(headers):
             raise InputError(
-                f"{line.place}: has {len(fields)} fields, not {len(headers)} ({', '.join(headers)}); mend it"
+                f"{line.place}: has {len(fields)} fields, not {len(headers)} ({', '.join(headers)}); fix it"
             )
         rows.append(
             Row(line.place, [number(field, line.place, name) for field, name in zip(fields, headers, strict=True)])
@@ -108,7 +108,7 @@ def _read_top(top: list[Line], customers: int, settings: Settings, reading: Read
     place = numeric[0].place
     fields = [field for line in numeric for field in words(line)]
     if len(fields) > 3 and len(numeric) > 1 and len(words(numeric[-1])) > 2 and words(numeric[-1])[0] in ("0", "1"):
-        raise InputError(f"{numeric[-1].place}: has too few fields for the depot's row; mend it")
+        raise InputError(f"{numeric[-1].place}: has too few fields for the depot's row; fix it")
     if len(fields) > 3:
         what = "so many numbers above the nodes describe several depots, several fleets or route limits"
         raise another_problem(place, what, "keep only the number of vehicles and their capacity")
@@ -116,9 +116,7 @@ def _read_top(top: list[Line], customers: int, settings: Settings, reading: Read
     if labels[:1] == ["capacity"]:
         values, fields = values[::-1], fields[::-1]
     if len(values) == 3 and values[0] != customers:
-        raise InputError(
-            f"{place}: announces {fields[0]} customers, but {customers} follow; mend the count or the rows"
-        )
+        raise InputError(f"{place}: announces {fields[0]} customers, but {customers} follow; fix the count or the rows")
     if labels and len(values) < min(len(labels), 2):
         raise InputError(f"{place}: has one number; give the number of vehicles and their capacity")
     if not labels and len(values) < 3:

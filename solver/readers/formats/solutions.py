@@ -1,4 +1,4 @@
-"""Reads a solution in any of the data forms that are written: JSON, CSV (also saved as a workbook), or VRPLIB's."""
+"""Read a solution from JSON, CSV (also when saved again as a workbook), or VRPLIB's .sol format."""
 
 import math
 import re
@@ -45,13 +45,11 @@ def _from_table(grid: Sheet, instance: Instance) -> Routes:
             rows = grid.rows[index + 1 :]
             break
     else:
-        raise InputError(
-            f"is no solution; give JSON, VRPLIB's format, or a table with the columns {', '.join(_COLUMNS)}"
-        )
+        raise InputError(f"is not a solution; give JSON, VRPLIB's format, or a table with {', '.join(_COLUMNS)}")
     positions, places = [names.index(name) for name in _COLUMNS], [row.place for row in rows]
     for row in rows:
         if len(row.cells) <= max(positions) or (grid.delimiter and any(row.cells[len(names) :])):
-            raise InputError(f"{row.place}: has {len(row.cells)} fields, but the header has {len(names)}; mend it")
+            raise InputError(f"{row.place}: has {len(row.cells)} fields, but the header has {len(names)}; fix it")
     style = NumberStyle([cell for row in rows for cell in row.cells], grid.delimiter, None)
     columns = [
         style.column([row.cells[position] for row in rows], places, f"the {name}")
@@ -69,7 +67,7 @@ def _from_table(grid: Sheet, instance: Instance) -> Routes:
 
 
 def _from_vrplib(lines: list[Line], instance: Instance, notes: list[str]) -> Routes:
-    """Each visit serves its customer in full."""
+    """Read VRPLIB's format. It has no amounts, so each visit serves its customer in full."""
     tours, departures, count = [], None, 0
     for line in lines:
         if match := _ROUTE.match(line.text):

@@ -1,4 +1,4 @@
-"""The keys and sections of VRPLIB, TSPLIB and LKH-3. An unknown one may be a constraint, so is refused."""
+"""Read VRPLIB, TSPLIB and LKH-3 files. An unknown key or section is refused, since it may be a constraint."""
 
 import re
 from typing import Any
@@ -71,7 +71,7 @@ def read_vrplib(lines: list[Line], reading: Reading) -> Instance:
         if "TSP" not in kind:
             raise InputError("has no DEMAND_SECTION; add one, or check that the file is complete")
         capacity = capacity or 1
-        reading.notes.append("is a travelling salesman problem: nobody wants anything, and several vehicles may go")
+        reading.notes.append("is a travelling salesman problem: it has no demands, and several vehicles may be used")
     nodes.depot = _depot(sections.get("DEPOT_SECTION"), first_id, size)
     reading.depot = f"node {nodes.depot + first_id}" + ("" if "DEPOT_SECTION" in sections else ", the first")
     if "SERVICE_TIME" in keys and (service := _value(keys, "SERVICE_TIME")):
@@ -92,7 +92,7 @@ def _value(keys: dict[str, Line], name: str) -> float:
 
 
 def _check_problem(keys: dict[str, Line], sections: dict[str, DataSection], reading: Reading) -> str:
-    """Refuse what the model cannot hold, and return the TYPE."""
+    """Refuse problem types, keys and sections that the model does not support, and return the TYPE."""
     kind = re.sub(r"[\s(].*|-", "", keys["TYPE"].text.upper()) if "TYPE" in keys else ""
     unknown = [(keys["TYPE"].place, "TYPE ", kind)] if kind and not _TYPES.fullmatch(kind) else []
     for name, line in keys.items():
@@ -107,9 +107,7 @@ def _check_problem(keys: dict[str, Line], sections: dict[str, DataSection], read
         for what, pattern in _OTHER_PROBLEMS.items():
             if re.search(pattern, name):
                 raise another_problem(place, f"{prefix}{name[:60]} {what}")
-        raise InputError(
-            f"{place}: {prefix}{quoted(name)} is unknown, and may be a constraint; remove it if it is none"
-        )
+        raise InputError(f"{place}: {prefix}{quoted(name)} is unknown, and may be a constraint; remove it if it is not")
     return kind
 
 
@@ -203,7 +201,7 @@ def _depot(section: DataSection | None, first_id: int, size: int) -> int:
 
 
 def _check_route_limits(keys: dict[str, Line], instance: Instance, reading: Reading) -> None:
-    """A limit of 0 means none, and so does one that even a route through all customers cannot reach."""
+    """Refuse a limit on route length, unless it is 0 (no limit) or too large for any route to reach."""
     for name in _LIMIT_KEYS:
         if name not in keys or not (limit := _value(keys, name)):
             continue

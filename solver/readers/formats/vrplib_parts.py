@@ -14,7 +14,7 @@ _SECTION = re.compile(r'"?([a-z_]{1,60}_section)\b[\s,;:"]*([-\d].*)?', re.IGNOR
 _KEY = re.compile(r'"?([a-z][a-z_ ]{0,60}?)[\s,;"]*[:=：](.*)|"?([a-z_]{1,60})[\s,;"]+(.*)', re.IGNORECASE)
 _STANDARD_KEY = re.compile(r'"?(?:name|type|dimension|capacity|edge_weight_type|comment)[\s,;"]*[:：]', re.IGNORECASE)
 
-# By rows; a triangle by columns is the other triangle by rows.
+# A triangle listed column by column has the same order as the opposite triangle listed row by row.
 _TRIANGLES = {
     "UPPER_ROW": (np.triu_indices, 1),
     "LOWER_COL": (np.triu_indices, 1),
@@ -40,7 +40,7 @@ def is_vrplib(lines: list[Line]) -> bool:
 
 
 def split_parts(lines: list[Line], notes: list[str]) -> tuple[dict[str, Line], dict[str, DataSection]]:
-    """The keys, each with its value as the line's text, and the sections."""
+    """Split a file into its keys and its sections. The `text` of a key's Line is its value."""
     keys: dict[str, Line] = {}
     sections: dict[str, DataSection] = {}
     section = None
@@ -72,13 +72,13 @@ def split_parts(lines: list[Line], notes: list[str]) -> tuple[dict[str, Line], d
             keys[name], section = Line(line.number, value), None
         else:
             raise InputError(
-                f"{line.place}: {quoted(text)} is neither KEY : value nor a section's row; mend or remove it"
+                f"{line.place}: {quoted(text)} is neither KEY : value nor a section's row; fix or remove it"
             )
     return keys, sections
 
 
 def node_rows(section: DataSection, size: int, fields: tuple[str, ...]) -> tuple[int, Floats, list[str]]:
-    """The first node's id, and a section's rows and their places in the order of the ids."""
+    """Parse a section with one row per node. Return the first id (0 or 1), and the rows and their places by id."""
     rows: dict[int, tuple[list[float], str]] = {}
     for line in section.lines[: size + 2]:
         found = words(line)
@@ -87,7 +87,7 @@ def node_rows(section: DataSection, size: int, fields: tuple[str, ...]) -> tuple
         if len(found) != len(fields) + 1:
             raise InputError(
                 f"{line.place}: has {len(found)} fields, but a row of {section.name} has {len(fields) + 1} "
-                f"(node, {', '.join(fields)}); mend it"
+                f"(node, {', '.join(fields)}); fix it"
             )
         node = whole_number(found[0], line.place, "the node's id")
         if node in rows:
@@ -96,7 +96,7 @@ def node_rows(section: DataSection, size: int, fields: tuple[str, ...]) -> tuple
     if len(rows) != size:
         raise InputError(
             f"{section.place}: {section.name} has {len(section.lines)} rows, but DIMENSION is {size}; "
-            "mend the count or the rows"
+            "fix the count or the rows"
         )
     first = 0 if 0 in rows else 1
     for node, (_, place) in rows.items():
@@ -121,7 +121,7 @@ def explicit_matrix(section: DataSection, form: Line | None, size: int) -> Float
     if count != wanted:
         raise InputError(
             f"{section.place}: the section has {'more than ' + str(wanted) if count > wanted else count} numbers, but "
-            f"a {name} of DIMENSION {size} has {wanted}; mend the count, EDGE_WEIGHT_FORMAT or the rows"
+            f"a {name} of DIMENSION {size} has {wanted}; fix the count, EDGE_WEIGHT_FORMAT or the rows"
         )
     weights = np.concatenate(parts)
     if indices is None:

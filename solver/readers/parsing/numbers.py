@@ -1,4 +1,4 @@
-"""Numbers as people write them. What could mean two values is refused."""
+"""Parse numbers with either decimal mark and with thousands separators. Ambiguous ones are refused."""
 
 import math
 import re
@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...problem import MAX_NUMBER
 from .text import Line, quoted
 
-Cell = str | float  # workbooks have numbers of their own
+Cell = str | float  # a float comes from a workbook's numeric cell
 
 _EXPONENT = r"(?:[eE][-+]?\d{1,3})?"
 _PLAIN = re.compile(rf"[-+]?(?:\d{{1,40}}(?:\.\d{{0,40}})?|\.\d{{1,40}}){_EXPONENT}", re.ASCII)
@@ -23,7 +23,7 @@ def is_number(text: str) -> bool:
 
 
 def words(line: Line) -> list[str]:
-    """The fields of a line in a research layout, whichever of spaces, tabs, semicolons or commas divide them."""
+    """Split a line of a benchmark file into fields, at spaces, tabs, semicolons or commas."""
     text = line.text
     if not text.isascii():
         text = _ascii(text)
@@ -42,7 +42,7 @@ def words(line: Line) -> list[str]:
 
 
 def number(text: str, place: str, what: str) -> float:
-    """A plain number from a research layout."""
+    """Parse a number in a benchmark file, where only the plain form 1234.5 is valid."""
     if not is_number(text):
         raise InputError(f"{place}: {what} is {quoted(text)}; write a plain number, such as 1234.5")
     return _bounded(float(text), place, what)
@@ -62,13 +62,13 @@ def _bounded(value: float, place: str, what: str) -> float:
 
 
 def _ascii(text: str) -> str:
-    """Full-width digits and typographic minus signs as plain ones. Superscripts and fractions stay, to be refused."""
+    """Convert full-width digits and typographic minus signs to ASCII. Superscripts and fractions stay invalid."""
     wide = (unicodedata.normalize("NFKC", char) if "\uff00" <= char <= "\uff5e" else char for char in text)
     return "".join(wide).replace("−", "-").replace("–", "-")
 
 
 def _readings(text: str) -> dict[str, float]:
-    """The value of a text under each decimal mark that it allows."""
+    """The text's value with a decimal "point" and with a decimal "comma", for those under which it is a number."""
     if len(text) > 100:
         return {}
     text = (text if text.isascii() else _ascii(text)).removeprefix("'").removeprefix('="').removesuffix('"').strip()
@@ -87,13 +87,13 @@ def looks_numeric(cell: Cell) -> bool:
 
 
 def marks_shown(cells: Sequence[Cell]) -> set[str]:
-    """The decimal marks that some cell proves, as 1,5 does and 1,500 does not."""
+    """The decimal marks that the cells use unambiguously: 1,5 shows a decimal comma, but 1,500 does not."""
     texts = {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}
     return {next(iter(readings)) for text in texts if len(readings := _readings(text)) == 1}
 
 
 class NumberStyle:
-    """How one table writes its numbers: what the user said, or else what its cells and its delimiter show."""
+    """Parses a table's numbers. The decimal mark is --decimal, or else inferred from the cells and the delimiter."""
 
     def __init__(self, cells: Sequence[Cell], delimiter: str, decimal: str | None) -> None:
         self._given = decimal

@@ -1,4 +1,4 @@
-"""From a file's bytes to its lines, however it was saved."""
+"""Read a file and decode it into lines, whatever its encoding and line ends."""
 
 import codecs
 import os
@@ -29,7 +29,7 @@ _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 
 
 class UnknownLayout(InputError):
-    """The file does not look like an instance at all, as against a damaged one."""
+    """The file does not look like an instance at all. A damaged instance raises a plain InputError."""
 
 
 class Line(NamedTuple):
@@ -42,7 +42,7 @@ class Line(NamedTuple):
 
 
 def is_database_in_use(path: Path) -> bool:
-    """Such a file must not be opened: closing it again would drop the locks that SQLite holds for this process."""
+    """Whether SQLite has this file open. If so, opening and closing it here would drop this process's locks on it."""
     name = os.path.realpath(path).removesuffix("-shm")
     return os.path.exists(f"{name}-wal") or os.path.exists(f"{name}-journal")
 
@@ -98,7 +98,7 @@ def _encoding(data: bytes, notes: list[str]) -> str:
         return "utf-8" if b"\x00" not in start else "latin-1"
     beyond_ascii = re.sub(r"[\x00-\x7f]+", "", data[:_SAMPLE].decode("utf-8", "replace"))
     if beyond_ascii.count("\ufffd") < len(beyond_ascii) / 4:
-        return "utf-8"  # with a stray byte, whose line is then named
+        return "utf-8"  # mostly valid, so `decode` will report the line of the stray byte
     guess = _code_page(data)
     notes.append(f"is not UTF-8, so was read as {guess}; if names look wrong, give --encoding")
     return guess
@@ -113,9 +113,10 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 
 def _code_page(data: bytes) -> str:
-    """Western text has single accented letters among plain ones; Chinese has runs of pairs of high bytes.
+    """Guess the code page from the bytes above 0x7F. charset-normalizer alone is unreliable on a few names.
 
-    Common Chinese characters begin below 0xE0, where small Cyrillic letters start, and Japanese ones below 0xA0.
+    Western text has single high bytes among ASCII letters, and Chinese has runs of pairs. Japanese pairs start below
+    0xA0, and Cyrillic words are runs of bytes from 0xE0.
     """
     first = re.search(rb"[\x80-\xff]", data)
     sample = data[max(0, first.start() - 1000) if first else 0 :][:_SAMPLE]

@@ -38,7 +38,7 @@ def _minutes(match: re.Match[str], place: str) -> float:
     hours = int(match["hours"])
     if match["half"]:
         if not 1 <= hours <= 12:
-            raise InputError(f"{place}: {quoted(match[0])} is no time of day; write it as 14:30 or 2:30 pm")
+            raise InputError(f"{place}: {quoted(match[0])} is not a time of day; write it as 14:30 or 2:30 pm")
         hours = hours % 12 + 12 * (match["half"] == "p")
     return hours * 60 + int(match["minutes"] or 0) + float(match["seconds"] or 0) / 60
 
@@ -56,7 +56,7 @@ def split_window(cell: Cell, place: str) -> tuple[Cell, Cell]:
 
 
 def moments(cells: Sequence[Cell], places: Sequence[str], style: NumberStyle) -> tuple[list[float], bool]:
-    """The ends of windows (NaN for none), and whether they were clock times, now minutes after the first midnight."""
+    """Parse window ends (NaN if empty), and say if they are clock times. Those become minutes after midnight."""
     cells = ["" if str(cell).lower() in _NO_LIMIT else cell for cell in cells]
     clocks = [_clock(cell) for cell in cells]
     if not any(clocks):
@@ -86,11 +86,11 @@ def _day(text: str, place: str) -> int:
     try:
         return date(*map(int, re.split("[-/]", text))).toordinal()
     except ValueError:
-        raise InputError(f"{place}: {quoted(text)} is no date; write year, month and day, as 2025-01-31") from None
+        raise InputError(f"{place}: {quoted(text)} is not a date; write year, month and day, as 2025-01-31") from None
 
 
 def durations(cells: Sequence[Cell], places: Sequence[str], style: NumberStyle, what: str) -> tuple[list[float], bool]:
-    """Durations, and whether they had units of their own (0:10, 90 s, 10 min), and so are now minutes."""
+    """Parse durations, and say if the cells state units (0:10, 90 s, 10 min). Those become minutes."""
     bare, factors = list(cells), [math.nan] * len(cells)
     for index, (cell, place) in enumerate(zip(cells, places, strict=True)):
         if (match := _clock(cell)) and not (match["date"] or match["half"]):

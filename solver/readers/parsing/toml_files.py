@@ -1,4 +1,4 @@
-"""Study, preset and program files, however they were saved."""
+"""Read TOML files (studies, presets and programs) in any encoding."""
 
 import logging
 import tomllib
@@ -10,7 +10,7 @@ from .text import decode, read_bytes
 
 
 def read_toml(path: Path, cure: str) -> dict[str, Any]:
-    """`cure` says what kind of file is wanted."""
+    """Parse a TOML file. `cure` ends any error message, and says what kind of file is wanted."""
     guesses: list[str] = []
     try:
         content = tomllib.loads(decode(read_bytes(path), None, guesses))

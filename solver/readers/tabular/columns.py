@@ -14,7 +14,7 @@ _MUCH = "(?:amounts?|quantity|qty|demand|weight|load|volume|units|size|pallets)"
 _WINDOW = "(?:timewindow|window|tw|deliverywindow)"
 _POSITION = "(?:coord|coords|coordinate|coordinates|cord|pos|position|loc|location|axis|坐标)"
 
-# Patterns for headers without case, accents, spaces, punctuation and units.
+# These match a header after `squash`, and without its unit.
 _PATTERNS = {
     "id": f"{_WHO}?(?:id|no|nr|num|number|code|index|idx)|{_WHO}|i|n|#|编号|序号|(?:客户|节点)(?:编号)?",
     "name": f"{_WHO}?name|label|company|nombre|nom|(?:客户)?名称",
@@ -62,7 +62,7 @@ _OTHER_PROBLEMS = {
     "makes visits optional or delays them": "^prize|^profit$|^release(?:time|date)",
     "gives a second window": f"^(?:{_WINDOW}|ready|due|open|close)[a-z]*2[a-z]*$",
 }
-# An unknown column of numbers with such a header is not ignored unless a known column has the role.
+# An unknown numeric column whose header contains one of these is refused, unless another column has that role.
 _HINTS = {
     "pickup": "pick|collect|return|backhaul|empties|abhol|retour|recog|取|回收",
     "delivery": "deliver|demand|liefer|entreg|送|需求",
@@ -104,7 +104,7 @@ def recognise(header: Cell) -> tuple[str | None, str]:
 
 
 def join_words(words: Sequence[str]) -> list[str]:
-    """The headers of a line in which spaces divide both columns and words, as in "READY TIME  DUE DATE"."""
+    """Group words into headers, where spaces separate both words and columns, as in "READY TIME  DUE DATE"."""
     headers, start = [], 0
     while start < len(words):
         joined = (" ".join(words[start : start + count]) for count in (3, 2) if start + count <= len(words))
@@ -143,7 +143,7 @@ def mapped_columns(given: Mapping[str, str] | Sequence[str] | None) -> list[tupl
 def assign(
     headers: list[str], cells: list[list[Cell]], place: str, reading: Reading, skip: set[int]
 ) -> dict[str, Column]:
-    """The column for each role. `cells` has each column's cells; the positions in `skip` are used otherwise."""
+    """Choose the column for each role. `cells` is a list of columns; the positions in `skip` hold a matrix."""
     chosen: dict[str, Column] = {}
     taken = set(skip)
     for role, wanted in mapped_columns(reading.options.get("columns")):
@@ -167,7 +167,7 @@ def assign(
         if first & set(present) and second & set(present):
             one, other = (present[min(group & set(present))].header for group in (first, second))
             raise InputError(
-                f"{place}: {quoted(one)} and {quoted(other)} say the same; choose with --column ROLE=HEADER"
+                f"{place}: {quoted(one)} and {quoted(other)} are alternatives; choose with --column ROLE=HEADER"
             )
     for role, columns in candidates.items():
         if len(columns) > 1:
@@ -204,7 +204,7 @@ def _listed(headers: list[str]) -> str:
 
 
 def _choose_labels(candidates: dict[str, list[Column]], cells: list[list[Cell]]) -> None:
-    """Several columns may name a row without harm: one of numbers becomes the id, and one of words the name."""
+    """Several columns may label the rows. Keep one numeric column as the id and one of text as the name."""
     ids = sorted(candidates.pop("id", []), key=lambda column: squash(column.header) in ("", "index", "idx", "i", "n"))
     wordy = [column for column in ids if not any(map(looks_numeric, cells[column.position]))]
     bare = [column for column in wordy if re.fullmatch(_WHO + "|客户", squash(column.header))]

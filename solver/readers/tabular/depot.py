@@ -38,7 +38,7 @@ def apply_types(nodes: Nodes, types: list[str], header: str, reading: Reading) -
 
 
 def find_depot(nodes: Nodes, labelings: list[list[str]], marked: list[int], reading: Reading, first: bool) -> int:
-    """The depot's row. `first` says that the layout puts it first."""
+    """Find the depot's row. `first` is true for benchmark layouts, where it is the first."""
     places = nodes.places
     idle = np.ones(len(places), dtype=bool)
     for role in ("delivery", "pickup"):

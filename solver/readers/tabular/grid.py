@@ -70,7 +70,7 @@ def _lines(text: str) -> "io.TextIOBase":
 
 
 def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
-    """Whether a cell of several lines has swallowed data, as against holding an address or a remark."""
+    """Whether a multi-line cell holds data rows (after an unclosed quotation mark), not an address or a remark."""
     later = (line.split(delimiter) for line in cell.split("\n")[1:])
     return any(sum(map(looks_numeric, fields)) >= 3 and len(fields) >= width - 1 for fields in later)
 
@@ -82,7 +82,7 @@ def _delimiter(text: str) -> str:
     best, best_score = " ", len(lines) / 3
     for delimiter in _DELIMITERS:
         counts = Counter(line.count(delimiter) for line in lines if delimiter in line)
-        # A header without the delimiter shows that it is none, however regular the decimal commas below it are.
+        # Decimal commas can be as regular as delimiters, so prefer a delimiter that also occurs in the header.
         in_words = any(delimiter in line and re.search(r"[^\W\d]", line) for line in lines)
         score = max(counts.values(), default=0) / 2 + counts.total() / 2
         if score > best_score * (1 if best == " " else 1.0 if in_words else 2):

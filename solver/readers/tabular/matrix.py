@@ -1,4 +1,4 @@
-"""A matrix that goes with a table: a square, with or without labels, or one row for each leg."""
+"""Read a table's distance or travel-time matrix: square, with or without labels, or as from, to, value rows."""
 
 from collections.abc import Sequence
 
@@ -15,13 +15,13 @@ _TO = ("to", "destination", "target", "end")
 
 
 def label_key(cell: Cell) -> str:
-    """A label such that 7, 7.0 and 007 are the same, in any letter case."""
+    """Normalise an id or name for comparison: 7, 7.0 and 007 are equal, and letter case is ignored."""
     text = cell_text(cell).casefold().removesuffix(".0")
     return text.lstrip("0") or "0" if text.isdecimal() else text
 
 
 def read_matrix(grid: Sheet, labelings: list[list[str]], size: int, decimal: str | None) -> Floats:
-    """The matrix in the table's row order; an entry is from its row to its column. `labelings`: the ids, the names."""
+    """The matrix in the table's row order, as [from, to]. `labelings` holds the table's ids and its names."""
     rows = grid.rows
     if not rows:
         raise InputError("the matrix is empty; fill it")
@@ -66,7 +66,7 @@ def _trimmed(cells: list[Cell]) -> list[Cell]:
 
 
 def entries(rows: Sequence[Row], delimiter: str, decimal: str | None) -> Floats:
-    """Rows of equal length as numbers, none missing or negative."""
+    """Parse rows of equal length into a matrix, refusing missing and negative entries."""
     cells = [cell for row in rows for cell in row.cells]
     places = [row.place for row in rows for _ in row.cells]
     style = NumberStyle([], delimiter, decimal)

@@ -17,7 +17,7 @@ from .matrix import entries, label_key
 from .table_settings import Settings
 from .table_times import read_times, travel_pace
 
-MatrixSource = Callable[[list[list[str]], int], Floats]  # from the table's labels and its number of rows
+MatrixSource = Callable[[list[list[str]], int], Floats]  # reads a matrix, given the table's labels and size
 
 _HEADER_WITHIN = 50
 _TOTALS = ("total", "totals", "sum", "grandtotal", "subtotal", "summe", "gesamt", "合计", "总计")
@@ -32,12 +32,12 @@ class NodeTable:
     delimiter: str
     settings: Settings = field(default_factory=Settings)
     matrices: dict[str, MatrixSource] = field(default_factory=dict)
-    benchmark: bool = False  # the depot is first, and the service time counts for each direction
+    benchmark: bool = False  # the depot is first, and the service time counts for the delivery and again for the pickup
     vehicles: int | None = None
 
 
 def header_score(row: Row, reading: Reading) -> int:
-    """How many roles the cells of a row name."""
+    """The number of different roles among a row's cells. The header is the row with the most."""
     mapped = {squash(header): role for role, header in mapped_columns(reading.options.get("columns"))}
     texts = [cell for cell in row.cells[:200] if isinstance(cell, str) and cell and not looks_numeric(cell)]
     return len({mapped.get(squash(text)) or recognise(text)[0] for text in texts} - {None})
@@ -112,7 +112,7 @@ def read_table(table: NodeTable, reading: Reading) -> Instance:
     nodes.depot = find_depot(nodes, labelings, marked, reading, first=table.benchmark)
     for row in np.flatnonzero(blank):
         if row != nodes.depot:
-            raise InputError(f"{places[row]}: the customer has no amount; write 0 if it wants nothing")
+            raise InputError(f"{places[row]}: the customer has no amount; write 0 if that is meant")
     reading.depot = places[nodes.depot] + "".join(f", {quoted(each[nodes.depot])}" for each in labelings)
     nodes.names = _names(texts, nodes.depot, table.benchmark, reading)
 
@@ -143,7 +143,7 @@ def read_table(table: NodeTable, reading: Reading) -> Instance:
 
 
 def _data_rows(table: NodeTable, reading: Reading) -> list[Row]:
-    """The rows of places, each as long as the header, without totals, remarks and repeated headers."""
+    """The rows of the depot and the customers, without totals, remarks and repeated headers."""
     header = table.header.cells
     named = max(position for position, cell in enumerate(header) if cell != "") + 1
     rows = []
@@ -171,7 +171,7 @@ def _data_rows(table: NodeTable, reading: Reading) -> list[Row]:
 
 
 def _matrix_columns(headers: list[str], cells: list[list[Cell]]) -> list[int]:
-    """The positions of columns that are named after the table's own rows, in the rows' order, if all are there."""
+    """Find a matrix inside the table: one column named after each row. Return their positions in row order."""
     positions = {label_key(header): position for position, header in enumerate(headers) if header}
     if all(header == str(number) for number, header in enumerate(headers, 1)):
         return []

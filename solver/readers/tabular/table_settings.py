@@ -16,7 +16,7 @@ _LABELLED = re.compile(r"[#\s]*(\D+?)[\s:：=]*(-?\d[\d.,]*) ?([^\d\s]{0,8})")
 
 @dataclass
 class Settings:
-    values: dict[str, dict[float, str]] = field(default_factory=dict)  # role: each value, and where it first stands
+    values: dict[str, dict[float, str]] = field(default_factory=dict)  # role: each value, and its first place
     units: dict[str, str] = field(default_factory=dict)
 
     def add(self, role: str, values: Sequence[float], places: Sequence[str], unit: str) -> None:
@@ -29,7 +29,7 @@ class Settings:
             self.units[role] = unit
 
     def single(self, role: str, overridden: bool = False) -> float | None:
-        """The one value that the file gives, if any."""
+        """The file's capacity or speed, if it gives one. Several different values are refused as a mixed fleet."""
         found = list(self.values.get(role, {}).items())
         if len(found) > 1 and not overridden:
             what = f"the {role} is {found[1][0]:g}, but {found[0][0]:g} at {found[0][1]}, so the fleet is mixed"
@@ -37,7 +37,7 @@ class Settings:
         return found[0][0] if found else None
 
     def read_line(self, row: Row, delimiter: str, reading: Reading) -> bool:
-        """Take a line such as "Capacity: 200", and say whether it was one."""
+        """Read a setting from a line such as "Capacity: 200". Return whether the line was one."""
         text = " ".join(cell_text(cell) for cell in row.cells[:20] if cell != "")
         match = _LABELLED.fullmatch(text) if len(text) < 100 else None
         if not match:
@@ -53,7 +53,7 @@ class Settings:
         return True
 
     def read_sheet(self, grid: Sheet, reading: Reading) -> bool:
-        """Take a sheet of settings or of vehicles, and say whether it had any."""
+        """Read settings from another sheet, such as a list of vehicles. Return whether it had any."""
         lines = [self.read_line(row, "", reading) for row in grid.rows[:100]]
         found = any(lines)
         for index, row in enumerate(grid.rows[:5]):

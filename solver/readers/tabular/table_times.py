@@ -68,7 +68,7 @@ def _check_minutes(times: np.ndarray, place: str) -> None:
 
 
 def travel_pace(nodes: Nodes, speed: float | None, clock: bool) -> float:
-    """The time for a unit of distance."""
+    """The travel time per unit of distance."""
     if speed is not None:
         return 60 / speed
     has_windows = any(np.isfinite(nodes.values.get(role, np.nan)).any() for role in ("ready", "due"))

@@ -56,7 +56,7 @@ def _inspect_archive(data: bytes, notes: list[str]) -> None:
         if len(parts) > _MAX_PARTS or sum(part.file_size for part in parts) > MAX_FILE_BYTES:
             raise InputError(f"unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MB; save the data as CSV")
         if not any(part.filename.startswith("xl/") for part in parts):
-            raise UnknownLayout("is an archive, but no .xlsx workbook; unpack it, or save it as .xlsx or CSV")
+            raise UnknownLayout("is an archive, but not an .xlsx workbook; unpack it, or save it as .xlsx or CSV")
         for part in parts:
             with archive.open(part) as file:
                 content = file.read(part.file_size)

@@ -84,7 +84,7 @@ def test_simulation_agrees(options):
         ([0, [[1, 6, -1], [2, 4, 9]]], "negative amount"),
         ([0, [[1, 5.5, 1], [2, 4, 9]]], "not a whole number"),
         ([-1, [[1, 6, 1], [2, 4, 9]]], "before the depot opens"),
-        ([float("nan"), [[1, 6, 1], [2, 4, 9]]], "no time"),
+        ([float("nan"), [[1, 6, 1], [2, 4, 9]]], "not a number"),
         ([0, [[1, 6, 1], [2, 4, 9], [4, 1, 1]]], "unknown customer 4"),
         ([0, [[1, 6]]], "garbled"),
     ],

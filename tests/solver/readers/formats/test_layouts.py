@@ -134,7 +134,7 @@ def test_dimacs_has_rounding_and_no_times():
         ("dimacs.sd", "3 20", "4 20", "line 1: announces 4 customers"),
         ("form.json", '"pickup": 6', '"pikup": 6', r"customers\[0\]: the key 'pikup' is unknown"),
         ("form.json", '"pickup": 6', '"pickup": NaN', r"customers\[0\].pickup"),
-        ("form.json", '"pickup": 6', '"pickup": 6, "pickup": 7', "stands twice"),
+        ("form.json", '"pickup": 6', '"pickup": 6, "pickup": 7', "appears twice"),
     ],
 )
 def test_refusals(name, old, new, message):
