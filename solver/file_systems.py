@@ -1,0 +1,78 @@
+"""Tell whether a folder is on a network file system, and lock files in a way that works there."""
+
+import os
+import re
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
+Kind = Literal["local", "network", "network-nolock"]
+
+LEASE_SECONDS = 30.0  # a lock file that its holder has not renewed for this long may be taken over
+
+# These pass both flock and fcntl locks on to the server, unless a mount option says otherwise.
+_WITH_LOCKS = {"nfs", "nfs4", "lustre", "ceph", "cifs", "smb3", "gfs2", "fuse.glusterfs"}
+_LOCKS_OFF = {"nolock", "local_lock=all", "local_lock=flock", "local_lock=posix", "localflock", "noflock", "nobrl"}
+# On these, at least one kind of lock may hold on one machine only. So it may on any FUSE mount.
+_WITHOUT_LOCKS = {"gpfs", "beegfs", "panfs", "wekafs", "afs", "pvfs2", "ocfs2", "dvs", "9p", "smbfs", "afpfs", "webdav"}
+_LOCAL_FUSE = {"fuse.fuse-overlayfs", "fuse.gocryptfs", "fuse.encfs"}
+
+
+def is_network_folder(path: str | os.PathLike[str]) -> bool:
+    """Whether other machines may use this folder or file at the same time. It need not exist yet."""
+    return file_system_of(path) != "local"
+
+
+def file_system_of(path: str | os.PathLike[str]) -> Kind:
+    """On "network-nolock", the operating system's file locks do not reach other machines."""
+    match os.environ.get("VRPTUNE_FILE_SYSTEM") or None:
+        case "local" | "network" | "network-nolock" as chosen:
+            return chosen
+        case None:
+            return _detected(os.path.realpath(path))
+        case other:
+            raise InputError(f"VRPTUNE_FILE_SYSTEM is {other!r}; set it to local, network or network-nolock")
+
+
+def file_lock(path: Path) -> "BaseFileLock":
+    """A lock that also keeps out processes on other machines. Any thread may release it."""
+    from filelock import FileLock, SoftFileLease
+
+    if file_system_of(path.parent) == "network-nolock":
+        return SoftFileLease(f"{path}.lease", lease_duration=LEASE_SECONDS, thread_local=False)
+    return FileLock(path, thread_local=False)
+
+
+@cache
+def _detected(path: str) -> Kind:
+    holding = [mount for mount in _mounts() if Path(path).is_relative_to(mount[0])]
+    # The deepest mount counts, and of two at one place the later.
+    _, kind, options = max(reversed(holding), key=lambda mount: len(mount[0]), default=("/", "", ""))
+    if kind in _WITH_LOCKS:
+        return "network-nolock" if _LOCKS_OFF.intersection(options.split(",")) else "network"
+    is_fuse = kind.partition(".")[0] in ("fuse", "macfuse") and kind not in _LOCAL_FUSE
+    return "network-nolock" if is_fuse or kind in _WITHOUT_LOCKS else "local"
+
+
+def _mounts() -> list[tuple[str, str, str]]:
+    """Each mount's folder, type and options."""
+    try:
+        if sys.platform == "darwin":
+            listing = subprocess.check_output(["/sbin/mount"], text=True)
+            return re.findall(r" on (.+) \((\w+)(.*)\)$", listing, re.MULTILINE)
+        return _parsed(os.fsdecode(Path("/proc/self/mounts").read_bytes()))
+    except (OSError, subprocess.SubprocessError):
+        return []
+
+
+def _parsed(table: str) -> list[tuple[str, str, str]]:
+    """Linux's table of mounts, which writes a space in a folder's name as an octal escape."""
+    rows = re.findall(r"^[^ \n]* ([^ ]+) ([^ ]+) ([^ ]+)", table, re.MULTILINE)
+    return [(re.sub(r"\\([0-7]{3})", lambda m: chr(int(m[1], 8)), folder), kind, rest) for folder, kind, rest in rows]
