@@ -9,7 +9,10 @@ from .workspace import WorkspaceName
 
 @dataclass(frozen=True)
 class JobOptions:
-    """`workers` is by default every CPU, here or in the cluster. `mlflow=False` leaves MLflow to a later job."""
+    """`workers` is by default every CPU, here or in the cluster. `mlflow=False` leaves MLflow to a later job.
+
+    `name` can stand for the job's id in commands, and names the job's experiment in MLflow.
+    """
 
     workspace: WorkspaceName = None
     workers: int | None = None
@@ -19,3 +22,4 @@ class JobOptions:
     tags: Sequence[str] = ()
     watcher: Watcher | None = None
     mlflow: bool = True
+    name: str | None = None

@@ -27,9 +27,10 @@ def _job_options(
     retry_failed: Annotated[bool, Option("--retry-failed", help="Run again what failed before.")] = False,
     tags: Annotated[list[str] | None, Option("--tag", metavar="TEXT", help="Label the job, to find it later.")] = None,
     no_mlflow: Annotated[bool, Option("--no-mlflow", help="Leave MLflow to a later job or `history sync`.")] = False,
+    name: Annotated[str | None, Option("--name", metavar="TEXT", help="Name the job, here and in MLflow.")] = None,
 ) -> JobOptions:
     return JobOptions(
-        workspace, workers, cluster, fresh, retry_failed, (*(tags or ()),), TerminalWatcher(), not no_mlflow
+        workspace, workers, cluster, fresh, retry_failed, (*(tags or ()),), TerminalWatcher(), not no_mlflow, name
     )
 
 

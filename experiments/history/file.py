@@ -8,30 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...solver.errors import InputError, VrptuneError
-
-FORMAT = 1
-
-_TABLES = (
-    """jobs (id TEXT PRIMARY KEY, identity TEXT NOT NULL, repetition INTEGER NOT NULL, kind TEXT NOT NULL,
-        definition TEXT NOT NULL, result TEXT, state TEXT NOT NULL, command TEXT NOT NULL, software TEXT NOT NULL,
-        created REAL NOT NULL, updated REAL NOT NULL)""",
-    "job_tags (job TEXT, tag TEXT, PRIMARY KEY (job, tag)) WITHOUT ROWID",
-    "job_runs (job TEXT, run TEXT, PRIMARY KEY (job, run)) WITHOUT ROWID",
-    "instances (key TEXT PRIMARY KEY, content BLOB NOT NULL)",
-    "solver_files (version TEXT, path TEXT, content BLOB NOT NULL, PRIMARY KEY (version, path))",
-    "parameter_sets (id INTEGER PRIMARY KEY, content TEXT NOT NULL UNIQUE)",
-    "machines (id INTEGER PRIMARY KEY, content TEXT NOT NULL UNIQUE)",
-    "solutions (id INTEGER PRIMARY KEY, content BLOB NOT NULL)",
-    # Ids only grow, and a retried run gets a new one: MLflow's copy is a position in this table.
-    """runs (id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL UNIQUE, job TEXT NOT NULL,
-        instance TEXT NOT NULL, instance_key TEXT NOT NULL, instance_class TEXT NOT NULL, n INTEGER NOT NULL,
-        seed INTEGER NOT NULL, solver_version TEXT NOT NULL, preset TEXT NOT NULL, time_limit REAL,
-        parameters INTEGER NOT NULL, metrics TEXT NOT NULL, error TEXT, derived INTEGER NOT NULL,
-        machine INTEGER NOT NULL, created REAL NOT NULL, cost REAL, solution INTEGER, retried INTEGER NOT NULL)""",
-    """checkpoints (family TEXT, i_ils INTEGER, restart INTEGER, iterations INTEGER NOT NULL, claimed_cost REAL,
-        setup_seconds REAL NOT NULL, cpu_seconds REAL NOT NULL, wall_seconds REAL NOT NULL, solution INTEGER,
-        machine INTEGER NOT NULL, PRIMARY KEY (family, i_ils, restart)) WITHOUT ROWID""",
-)
+from .schema import FORMAT, format_of, upgrade, view_as_current
 
 
 def open_history(path: Path, writable: bool) -> sqlite3.Connection:
@@ -54,7 +31,7 @@ def open_history(path: Path, writable: bool) -> sqlite3.Connection:
     with contextlib.ExitStack() as cleanup:
         database = sqlite3.connect(address, uri=True, timeout=60, isolation_level=None, check_same_thread=False)
         cleanup.callback(database.close)
-        found = database.execute("PRAGMA user_version").fetchone()[0]
+        found = format_of(database)
         _refuse_newer(path, found)
         if found == 0 and not writable:
             return _empty()
@@ -63,6 +40,8 @@ def open_history(path: Path, writable: bool) -> sqlite3.Connection:
 
             with FileLock(f"{path}.lock"):  # SQLite does not wait its turn to change the journal mode
                 _create(database, path)
+        elif found < FORMAT:
+            (upgrade if writable else view_as_current)(database)
         cleanup.pop_all()
     return database
 
@@ -87,8 +66,7 @@ def _create(database: sqlite3.Connection, path: Path) -> None:
     if database.execute("SELECT 1 FROM sqlite_master").fetchone():
         raise InputError(f"{path} is another program's database; give --workspace another folder")
     database.execute("PRAGMA journal_mode = WAL")  # readers never wait for the writer
-    statements = "".join(f"CREATE TABLE {table};" for table in _TABLES)
-    database.executescript(f"BEGIN IMMEDIATE; {statements} PRAGMA user_version = {FORMAT}; COMMIT;")
+    upgrade(database)
 
 
 def _refuse_newer(path: Path, found: int) -> None:

@@ -13,6 +13,7 @@ from ...solver.running import Snapshot
 from ..runs import RunRecord, RunSpec, canonical, restart_size
 from .filters import storable
 from .reader import History
+from .schema import COUNT_RESULT_RUNS
 
 
 class StoredCheckpoint(NamedTuple):
@@ -52,30 +53,51 @@ class HistoryWriter(History):
             return last[0]
         return self._rows("SELECT coalesce(max(repetition), 0) + 1 FROM jobs")[0][0]
 
-    def start_job(self, job_id: str, tags: Iterable[str], **columns: Any) -> None:
+    def start_job(self, job_id: str, tags: Iterable[str], name: str | None = None, **columns: Any) -> None:
         now = time.time()
         with self.transaction():
             self._insert("jobs", id=job_id, state="started", created=now, updated=now, **columns)
             self._rows("UPDATE jobs SET command = ? WHERE id = ?", [columns["command"], job_id])
             for tag in tags:
                 self._insert("job_tags", job=job_id, tag=storable(tag))
+            if name:
+                self._rows("DELETE FROM job_names WHERE job = ?", [job_id])
+                self._insert("job_names", job=job_id, name=storable(name), given=now)
 
     def set_state(self, job_id: str, state: str) -> None:
         self._rows("UPDATE jobs SET state = ?, updated = ? WHERE id = ?", [state, time.time(), job_id])
 
     def set_result(self, job_id: str, result: Mapping[str, Any]) -> None:
         text = json.dumps(result, default=lambda value: json.loads(canonical(value)))
-        self._rows("UPDATE jobs SET result = ? WHERE id = ?", [text, job_id])
+        with self.transaction():
+            self._rows("UPDATE jobs SET result = ?, merged = NULL WHERE id = ?", [text, job_id])
+            self._rows(f"{COUNT_RESULT_RUNS} WHERE id = ?", [job_id])
 
     def drop_if_empty(self, job_id: str) -> None:
         with self.transaction():
             if (job := self.job(job_id)).result is None and not job.runs:
                 self._rows("DELETE FROM jobs WHERE id = ?", [job_id])
-                self._rows("DELETE FROM job_tags WHERE job = ?", [job_id])
+                for table in ("job_tags", "job_names", "trials", "trial_runs"):
+                    self._rows(f"DELETE FROM {table} WHERE job = ?", [job_id])
 
     def link(self, job_id: str, keys: Iterable[str]) -> None:
         with self.transaction(), self._connection.opened() as database:
             database.executemany("INSERT OR IGNORE INTO job_runs VALUES (?, ?)", ((job_id, key) for key in keys))
+
+    def log_trial(
+        self, job_id: str, trial: str, settings: Mapping[str, Any], keys: Iterable[str], relative_cost: float | None
+    ) -> None:
+        trial, text = storable(trial), canonical(settings)
+        with self.transaction(), self._connection.opened() as database:
+            self._insert("trials", job=job_id, trial=trial, settings=text)
+            database.execute(
+                """UPDATE trials SET settings = ?, relative_cost = coalesce(?, relative_cost)
+                WHERE job = ? AND trial = ?""",
+                [text, relative_cost, job_id, trial],
+            )
+            database.executemany(
+                "INSERT OR IGNORE INTO trial_runs VALUES (?, ?, ?)", ((job_id, trial, k) for k in keys)
+            )
 
     def add_instance(self, instance: "Instance") -> None:
         if not self._rows("SELECT 1 FROM instances WHERE key = ?", [instance.key]):
@@ -127,7 +149,7 @@ class HistoryWriter(History):
                     (*place, point["iterations"], point["claimed_cost"], *times, solutions[point["solution"]], machine)
                 )
         with self._connection.opened() as database:
-            database.executemany("INSERT OR IGNORE INTO checkpoints VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            database.executemany("INSERT OR IGNORE INTO checkpoints VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, NULL)", rows)
 
     def checkpoints(self, family: str, i_ils: int, i_max: int) -> list[StoredCheckpoint]:
         columns = ", ".join(StoredCheckpoint._fields)

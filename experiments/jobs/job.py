@@ -48,6 +48,7 @@ class Job:
         self._ladder = frozenset(ladder)
         self._ready: deque[tuple[Any, RunRecord]] = deque()
         self._unlinked: set[str] = set()
+        self._trial_notes: deque[tuple[str, dict[str, Any], list[str], float | None]] = deque()
         self._tracker: Tracker | None = None
         self._started = self._finished = False
 
@@ -117,6 +118,18 @@ class Job:
                 done += sizes[index]
         self.watcher.progress(1, 1, f"{len(runs):,} of {len(runs):,} runs")
         return [records[index] for index in range(len(runs))]
+
+    def log_trial(
+        self, trial: str, settings: Mapping[str, Any], run_keys: Iterable[str], relative_cost: float | None = None
+    ) -> None:
+        """Note that these runs belong to a trial, a cell or a compared solver, which gives it an MLflow run.
+
+        Call it as often as you like, also before the runs are made: keys add up, and the latest `relative_cost` holds.
+        """
+        cost = None if relative_cost is None else float(relative_cost)
+        self._trial_notes.append((str(trial), dict(settings), list(run_keys), cost))
+        if not self.pending or len(self._trial_notes) >= _WINDOW:  # otherwise it is stored with the next result
+            self._link()
 
     def estimate(self, runs: Sequence[RunSpec]) -> Plan:
         def is_stored(run: RunSpec) -> bool:
@@ -194,8 +207,13 @@ class Job:
                 self._link()
 
     def _link(self) -> None:
-        self.history.link(self.id, self._unlinked)
-        self._unlinked.clear()
+        """Store which reused runs the job asked for, and the notes on its trials."""
+        with self.history.transaction():
+            keys = list(self._unlinked)
+            self.history.link(self.id, keys)
+            self._unlinked.difference_update(keys)
+            while self._trial_notes:
+                self.history.log_trial(self.id, *self._trial_notes.popleft())
 
     def _deliver(self, request: PendingRun, record: RunRecord) -> None:
         if record.error:

@@ -30,6 +30,7 @@ def registered(
         history.start_job(
             job_id,
             names(options.tags),
+            options.name,
             identity=identity,
             repetition=repetition,
             kind=kind,

@@ -29,7 +29,7 @@ def execute(workspace, script, *values):
 
 @pytest.fixture
 def workspace(tmp_path):
-    execute(tmp_path, (Path(__file__).parent / "stored" / f"format-{FORMAT}.sql").read_text())
+    execute(tmp_path, (Path(__file__).parent / "stored" / "format-1.sql").read_text())
     return tmp_path
 
 
