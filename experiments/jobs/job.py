@@ -95,10 +95,18 @@ class Job:
         if not self.pending:
             raise RuntimeError("nothing was submitted that has not been returned")
         while not self._ready:
-            self._tally.stop_if_all_fail(self.workers)
-            self._accept(self._workers.receive())
+            self._receive()
         self.pending -= 1
         return self._ready.popleft()
+
+    def poll(self) -> list[tuple[Any, RunRecord]]:
+        """The submissions that have finished, perhaps none. It waits a fraction of a second at most.
+
+        A job is not thread-safe: threads that share one hold a lock around each call.
+        """
+        if self.pending and not self._ready:
+            self._receive()
+        return [self.next() for _ in range(len(self._ready))]
 
     def run_all(self, runs: Iterable[RunSpec]) -> list[RunRecord]:
         """The records of these runs, in the same order."""
@@ -137,11 +145,17 @@ class Job:
 
         return estimate(self.history, runs, is_stored, self.repetition, self.id)
 
-    def finish(self, result: Mapping[str, Any], write_report: Callable[[], Path]) -> dict[str, Any]:
-        """Store the result, write the report from the history, and return what every command prints."""
+    def finish(
+        self, result: Mapping[str, Any], write_report: Callable[[], Path], headline: Mapping[str, float] | None = None
+    ) -> dict[str, Any]:
+        """Store the result, write the report from the history, and return what every command prints.
+
+        The job's MLflow run gets `result["answer"]` as its description and `headline` as metrics. Its artifacts are
+        the report, figures, tables and preset files in the job's folder, and the best solution of each instance.
+        """
         self._start()
         self._link()
-        self.history.set_result(self.id, result)
+        self.history.set_result(self.id, {**result, "headline": dict(headline)} if headline else result)
         self._workers.leave(busy=bool(self.executing))
         report = write_report()
         self.history.set_state(self.id, "finished")
@@ -197,6 +211,10 @@ class Job:
                 return None
             self._say_once("Some of these runs failed before. --retry-failed runs them again.")
         return record
+
+    def _receive(self) -> None:
+        self._tally.stop_if_all_fail(self.workers)
+        self._accept(self._workers.receive())
 
     def _accept(self, outcomes: list[Outcome]) -> None:
         if outcomes:

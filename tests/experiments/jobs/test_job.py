@@ -229,3 +229,16 @@ def test_bad_options_are_refused_before_anything_is_written(tmp_path, bad):
     with pytest.raises(InputError):
         run_job(tmp_path / "new", [toy_run()], **bad)
     assert not (tmp_path / "new").exists()
+
+
+def test_poll_returns_what_has_finished_without_waiting_for_the_rest(tmp_path):
+    run_job(tmp_path, [toy_run(0)])
+    with Job("test", {}, JobOptions(tmp_path, workers=2, mlflow=False)) as job:
+        assert job.poll() == []
+        job.submit(toy_run(1, seconds=1.0), "slow")
+        job.submit(toy_run(0), "stored")
+        assert [ticket for ticket, _ in job.poll()] == ["stored"]
+        assert job.poll() == [] and job.pending == 1
+        while not (finished := job.poll()):
+            pass
+        assert [(ticket, record.seed) for ticket, record in finished] == [("slow", 1)] and not job.pending
