@@ -26,6 +26,16 @@ _OTHER_FILES = {
 _SAMPLE = 200_000
 _SPACES = "\u00a0\u2007\u2009\u202f\u3000\x0b\x0c"
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
+# The syllables that make up most Korean names, addresses and headers: about a seventh of those in the code page.
+_COMMON_HANGUL = frozenset(
+    "가각간갈감강개객거건검게격견결경계고곡곤골곰공과관광교구국군권귀규그극근글금기길김까꽃나낙난날남납내냉너네년노녹"
+    "논농누뉴는늘능니다단달담당대더덕데도독돈동두드든들등디떡라락란람랑래랜량러레려력련령로록론롯료룡루류르른름리린림"
+    "마막만말망매맛머메면명모목몰무문물미민바박반발밥방배백버번범법베벽변별병보복본봉부북분불브비빌빵사산살삼상새생서"
+    "석선설성세센소속손솔송쇼수숙순술슈스슬습승시식신실심아악안암앙애야약양어언업에여역연열염영예오옥온올와완왕외요용"
+    "우운울원월위유육윤은을음읍의이익인일임입자작잠장재저적전절점정제조족종좌주죽준중즈지직진집차착찬창채책처천철청초"
+    "촌총최추축춘출충치카커컵코크키킨타탁탄탕태터테텔토통트티파판팔페편평포표품풍프플피필하학한할함합항해행향허혁현협"
+    "형혜호홈홍화환황회효후훈흥희"
+)
 
 
 class UnknownLayout(InputError):
@@ -116,10 +126,13 @@ def _code_page(data: bytes) -> str:
     """Guess the code page from the bytes above 0x7F. charset-normalizer alone is unreliable on a few names.
 
     Western text has single high bytes among ASCII letters, and Chinese has runs of pairs. Japanese pairs start below
-    0xA0, and Cyrillic words are runs of bytes from 0xE0.
+    0xA0, and Cyrillic words are runs of bytes from 0xE0. Korean uses the same pairs as Chinese, so is told by its
+    syllables.
     """
     first = re.search(rb"[\x80-\xff]", data)
     sample = data[max(0, first.start() - 1000) if first else 0 :][:_SAMPLE]
+    if _is_korean(sample) and _decodes(data, "cp949"):
+        return "cp949"
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
     pairs = re.findall(rb"[\x81-\xfe][\x40-\xfe]", sample)
     in_a_row = re.findall(rb"(?:[\x81-\x9f][\x40-\xfc]){2,}", sample)
@@ -136,6 +149,13 @@ def _code_page(data: bytes) -> str:
 
     best = from_bytes(sample).best()
     return best.encoding if best and _decodes(data, best.encoding) else "latin-1"
+
+
+def _is_korean(sample: bytes) -> bool:
+    letters = [char for char in sample.decode("cp949", "ignore") if char.isalpha() and not char.isascii()]
+    syllables = [char for char in letters if "가" <= char <= "힣"]
+    common = sum(char in _COMMON_HANGUL for char in syllables)
+    return len(syllables) >= max(2, 0.9 * len(letters)) and common >= 0.6 * len(letters)
 
 
 def content_lines(text: str) -> list[Line]:
