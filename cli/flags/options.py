@@ -55,7 +55,10 @@ def _instance_options(
     columns: Annotated[
         list[str] | None, _flag("ROLE=HEADER", "A table's column, as delivery=Kisten or ignore=Notes.", "--column")
     ] = None,
-    depot: Annotated[str | None, _flag("ID", "The id or name of the depot's row.")] = None,
+    units: Annotated[
+        list[str] | None, _flag("WHAT=UNIT", "A table's unit, as windows=s, service=mm:ss or positions=m.", "--unit")
+    ] = None,
+    depot: Annotated[str | None, _flag("ID|LAT,LON", "The id or name of the depot's row, or its position.")] = None,
     sheet: Annotated[str | None, _flag("NAME", "The workbook's sheet with the customers.")] = None,
     encoding: Annotated[str | None, _flag("NAME", "The file's code page, such as cp1252 or gb18030.")] = None,
     decimal: Annotated[str | None, _flag("{point,comma}", "A table's decimal mark, where it is ambiguous.")] = None,

@@ -28,16 +28,17 @@ class InstanceOptions(TypedDict, total=False):
     variance_ratio: float | None
     # The rest say how to read a file.
     columns: Mapping[str, str] | Sequence[str] | None
-    depot: str | int | None
+    depot: str | int | tuple[float, float] | None
     sheet: str | None
     encoding: str | None
     decimal: str | None
     distances: str | None
     travel_times: str | None
+    units: Mapping[str, str] | Sequence[str] | None
 
 
 PRICES = ("fixed_cost", "travel_cost", "early_cost", "late_cost", "overtime_cost")
-READING_OPTIONS = ("columns", "depot", "sheet", "encoding", "decimal", "distances", "travel_times")
+READING_OPTIONS = ("columns", "depot", "sheet", "encoding", "decimal", "distances", "travel_times", "units")
 _POSITIVE = ("capacity", "speed")
 _NUMBERS = (*PRICES, *_POSITIVE, "travel_variance", "service_variance", "variance_ratio")
 _CHOICES = {"pickups": ("file", "paper"), "rounding": tuple(ROUNDINGS), "decimal": ("point", "comma")}

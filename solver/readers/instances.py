@@ -34,7 +34,7 @@ def parse_instance(data: bytes, name: str, options: dict[str, Any]) -> tuple[Ins
     reading = Reading(options)
     instance = _by_layout(data, reading)
     instance = instance.with_options(**{key: value for key, value in options.items() if key not in READING_OPTIONS})
-    notes = list(dict.fromkeys(reading.notes))
+    notes = list(dict.fromkeys(reading.warnings + reading.notes))
     if len(notes) > _MAX_NOTES:
         notes[_MAX_NOTES:] = [f"and {len(notes) - _MAX_NOTES} more such notes"]
     name = name if instance.name == "instance" else instance.name
@@ -55,13 +55,19 @@ def _by_layout(data: bytes, reading: Reading) -> Instance:
     if is_vrplib(lines):
         _refuse_table_options(reading, "VRPLIB")
         return read_vrplib(lines, reading)
-    if is_dimacs(lines):
+    if is_dimacs(lines) and not _is_header_of_two(lines[0].text):
         _refuse_table_options(reading, "DIMACS")
         return read_dimacs(lines, reading)
     # A header that is written as a comment, as NumPy does, still says what the columns are.
     if is_solomon(lines, reading) and not _has_commented_header(text, lines[0].number):
         return read_solomon(lines, reading)
     return read_text_table(text, reading)
+
+
+def _is_header_of_two(line: str) -> bool:
+    """A table of two columns, such as id,demand or lat,lon, otherwise looks like DIMACS."""
+    roles = [recognise(word)[0] for word in re.split(r"[\s,;]+", line[:1000])]
+    return len(roles) == 2 and None not in roles and "capacity" not in roles
 
 
 def _has_commented_header(text: str, first_line: int) -> bool:
@@ -71,6 +77,7 @@ def _has_commented_header(text: str, first_line: int) -> bool:
 
 
 def _refuse_table_options(reading: Reading, layout: str) -> None:
-    for name in ("depot", "distances", "travel_times"):
+    flags = {"depot": "--depot", "distances": "--distances", "travel_times": "--travel-times", "units": "--unit"}
+    for name, flag in flags.items():
         if name in reading.options:
-            raise InputError(f"is a {layout} file, and --{name.replace('_', '-')} is for tables; leave it out")
+            raise InputError(f"is a {layout} file, and {flag} is for tables; leave it out")

@@ -1,6 +1,7 @@
 """Shared by all readers: the state of one reading, and building an instance from columns of numbers."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..problem import MAX_AMOUNT, MAX_CUSTOMERS, MAX_DECIMALS, MAX_MATRIX_CUSTOMERS, Floats, Instance
+from .parsing import given_units
 
 _SERVICES = ("service", "delivery_time", "pickup_time")
 _VARIANCES = ("service_variance", "delivery_variance", "pickup_variance")
@@ -24,6 +26,13 @@ class Reading:
     depot: str = ""
     columns: dict[str, str] = field(default_factory=dict)  # role: header
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # of what is probably a mistake
+
+    def __post_init__(self) -> None:
+        self.units = given_units(self.options.get("units"))
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(f"warning: {text}")
 
 
 @dataclass
@@ -35,7 +44,17 @@ class Nodes:
     depot: int = 0
     names: list[str] | None = None
     matrices: dict[str, Floats] = field(default_factory=dict)
+    matrix_units: dict[str, str] = field(default_factory=dict)  # empty where none is stated
     places_by_role: dict[str, list[str]] = field(default_factory=dict)  # for formats with a section per role
+
+    def depot_first(self) -> list[int]:
+        """The rows in the order of the instance's nodes."""
+        return [self.depot, *range(self.depot), *range(self.depot + 1, len(self.places))]
+
+    def listed(self, rows: Iterable[int]) -> str:
+        """The places of some rows, for a message: "line 3, line 8 and 5 more"."""
+        places = [self.places[row] for row in rows]
+        return ", ".join(places[:2]) + (f" and {len(places) - 2} more" if places[2:] else "")
 
     def refuse(self, role: str, wrong: np.ndarray, problem: str) -> None:
         """Raise an error for the first row where `wrong` is true. {} in `problem` is replaced by that row's value."""
@@ -75,7 +94,7 @@ def build(nodes: Nodes, reading: Reading, capacity: float | None, whole_stop: bo
         raise InputError("gives no vehicle capacity; give it with --capacity")
     if not capacity > 0:
         raise InputError(f"gives the vehicle capacity {capacity:g}; give one above 0, in the file or with --capacity")
-    order = np.array([nodes.depot, *(row for row in range(size) if row != nodes.depot)])
+    order = np.array(nodes.depot_first())
     values = {role: array[order] for role, array in nodes.values.items()}
 
     def filled(role: str, default: float = 0.0) -> Floats:

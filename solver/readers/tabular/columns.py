@@ -1,13 +1,15 @@
 """The usual names of a table's columns, and the role that each header stands for."""
 
 import re
+import shlex
 import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...errors import InputError
-from ..nodes import Reading, another_problem
-from ..parsing import MINUTES, Cell, UnknownLayout, is_time_of_day, looks_numeric, quoted
+from ..nodes import Reading
+from ..parsing import LENGTH_UNITS, TIME_UNITS, UNITS, Cell, UnknownLayout, looks_numeric, quoted, unit_in
 
 _WHO = "(?:customer|cust|client|node|stop|location|site|store|point|place|order|kunden?)"
 _MUCH = "(?:amounts?|quantity|qty|demand|weight|load|volume|units|size|pallets)"
@@ -17,16 +19,16 @@ _POSITION = "(?:coord|coords|coordinate|coordinates|cord|pos|position|loc|locati
 # These match a header after `squash`, and without its unit.
 _PATTERNS = {
     "id": f"{_WHO}?(?:id|no|nr|num|number|code|index|idx)|{_WHO}|i|n|#|编号|序号|(?:客户|节点)(?:编号)?",
-    "name": f"{_WHO}?name|label|company|nombre|nom|(?:客户)?名称",
+    "name": f"{_WHO}?name|label|company|nombre|nom|(?:客户)?名称|이름|(?:고객|거래처)명",
     "type": f"{_WHO}?(?:type|kind|role)|(?:is)?depot|类型",
     "x": f"{_WHO}?{_POSITION}?x{_POSITION}?|cx|easting|横坐标",
     "y": f"{_WHO}?{_POSITION}?y{_POSITION}?|cy|northing|纵坐标",
-    "latitude": f"(?:{_WHO}|gps|geo)?(?:lat|latitude|latitud)|breitengrad|纬度",
-    "longitude": f"(?:{_WHO}|gps|geo)?(?:lon|lng|long|longitude|longitud)|langengrad|经度",
+    "latitude": f"(?:{_WHO}|gps|geo)?(?:lat|latitude|latitud)|breitengrad|纬度|위도",
+    "longitude": f"(?:{_WHO}|gps|geo)?(?:lon|lng|long|longitude|longitud)|langengrad|经度|경도",
     "delivery": f"{_WHO}?{_MUCH}|{_MUCH}?(?:to)?(?:deliver(?:y|ies|ed)?|dropoff|drop|linehaul){_MUCH}?|ddemand|demands"
-    "|liefermenge|bedarf|(?:需求|送货|配送)(?:需求)?量?",
+    "|liefermenge|bedarf|(?:需求|送货|配送)(?:需求)?量?|(?:수요|배송|수)량|수요",
     "pickup": f"{_MUCH}?(?:to)?(?:pickups?|collect(?:ion|ions|ed)?|returns?|backhaul){_MUCH}?|pdemand|abholmenge"
-    "|(?:取货|集货|回收)(?:需求)?量?",
+    "|(?:取货|集货|回收)(?:需求)?量?|(?:수거|회수)량",
     "ready": f"(?:ready|earliest|early|open|opens|opening|start)(?:arrival|start)?(?:time|date|at|from)?|(?:time)?from"
     f"|{_WINDOW}(?:start|open|opens|from|begin|early|earliest|min|lower|a)|(?:start|min|open|early){_WINDOW}|et"
     "|最早(?:到达|服务)?时间|左时间窗|开始时间",
@@ -49,7 +51,7 @@ TIME_ROLES = ("ready", "due", "window", "service", "delivery_time", "pickup_time
 _ROLE_NAMES = {"demand": "delivery", "lat": "latitude", "lon": "longitude", "service_time": "service"}
 _COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
 _AMOUNT_UNITS = {"kg", "kgs", "g", "t", "tons", "tonnes", "lb", "lbs", "l", "m3", "pcs", "boxes", "cases", "crates"}
-_OTHER_UNITS = {"km", "m", "mi", "deg", "degrees", "kmh", "kph", "mph", "hhmm"}
+_OTHER_UNITS = {"kmh", "kph", "mph"}
 
 _OTHER_PROBLEMS = {
     "pairs a pickup with a delivery": "(?:pickup|delivery)(?:index|idx|id|node|sibling|partner|x|y|lat|latitude)$"
@@ -62,24 +64,29 @@ _OTHER_PROBLEMS = {
     "makes visits optional or delays them": "^prize|^profit$|^release(?:time|date)",
     "gives a second window": f"^(?:{_WINDOW}|ready|due|open|close)[a-z]*2[a-z]*$",
 }
-# An unknown numeric column whose header contains one of these is refused, unless another column has that role.
-_HINTS = {
-    "pickup": "pick|collect|return|backhaul|empties|abhol|retour|recog|取|回收",
-    "delivery": "deliver|demand|liefer|entreg|送|需求",
-    "service": "servi|duration|dwell|unload|dauer|服务",
-    "ready": "window|^tw|tw$|earl|ready|open|start|begin|fenster|ventana|时间|^(?:e|a|von)$",
-    "due": "window|^tw|tw$|latest|due|clos|deadline|end$|fenster|ventana|时间|^(?:l|b|bis)$",
-}
 
 
 class Column(NamedTuple):
     position: int
     header: str
     unit: str
+    handle: str  # what --column calls it: its header, or its number if that would be unclear
+
+    @property
+    def name(self) -> str:
+        return quoted(self.header or f"column {self.position + 1}", 30)
+
+    def flag(self, role: str) -> str:
+        """The flag that gives this column a role, ready to be pasted into a shell."""
+        text = f"{role}={self.handle}"
+        return "--column " + (text if re.fullmatch(r"[\w=]+", text) else shlex.quote(text))
 
 
 def _simple(text: str) -> str:
-    return "".join(char for char in unicodedata.normalize("NFKD", text[:200]) if not unicodedata.combining(char))
+    if text.isascii():
+        return text[:200]
+    bare = "".join(char for char in unicodedata.normalize("NFKD", text[:200]) if not unicodedata.combining(char))
+    return unicodedata.normalize("NFC", bare)  # puts Korean syllables together again
 
 
 def squash(text: str) -> str:
@@ -89,18 +96,28 @@ def squash(text: str) -> str:
 
 def recognise(header: Cell) -> tuple[str | None, str]:
     """The role that a header usually stands for, and the unit that it names."""
-    text = _simple(str(header)).casefold().strip()
-    units = re.findall(r"[(\[]([^)\]]*)[)\]]", text)
+    text = re.sub("(?<=[a-z])(?=[A-Z])", " ", _simple(str(header))).casefold().strip()
+    brackets = " ".join(re.findall(r"[(\[]([^)\]]*)[)\]]", text))
     bare = re.sub(r"[(\[][^)\]]*[)\]]", " ", text)
-    *stem, last = re.split(r"[\W_]+", bare.strip(" ._"))
-    attempts = [(squash(text) or text, ""), (squash(bare), squash("".join(units)).removeprefix("in"))]
+    *stem, last = re.split(r"[\W_]+", re.sub(r"(?<=[hm]):(?=mm|ss)", "", bare).strip(" ._"))
+    attempts = [(squash(text) or text, ""), (squash(bare), brackets)]
     attempts.append(("".join(stem).removesuffix("in") if stem[-1:] == ["in"] else "".join(stem), last))
     for attempt, (name, unit) in enumerate(attempts):
         role = next((role for role, pattern in _COMPILED.items() if pattern.fullmatch(name)), None)
-        fitting = {*MINUTES, "hhmm"} if role in TIME_ROLES else _AMOUNT_UNITS | _OTHER_UNITS
-        if role and (attempt < 2 or unit in fitting):
-            return role, unit
-    return None, attempts[1][1] or (last if last in MINUTES and stem else "")
+        if role in TIME_ROLES:
+            fits = UNITS.get(unit) in TIME_UNITS
+        else:
+            fits = unit in _AMOUNT_UNITS | _OTHER_UNITS or UNITS.get(unit) in LENGTH_UNITS
+        if role and (attempt < 2 or fits):
+            return role, _unit(role, unit)
+    return None, squash(brackets).removeprefix("in") or (last if last in UNITS and stem else "")
+
+
+def _unit(role: str, text: str) -> str:
+    """The unit in a part of a header. Times and positions get its standard spelling."""
+    if role in (*TIME_ROLES, "x", "y"):
+        return unit_in(f"({text})", TIME_UNITS if role in TIME_ROLES else LENGTH_UNITS)
+    return squash(text).removeprefix("in")
 
 
 def join_words(words: Sequence[str]) -> list[str]:
@@ -142,8 +159,18 @@ def mapped_columns(given: Mapping[str, str] | Sequence[str] | None) -> list[tupl
 
 def assign(
     headers: list[str], cells: list[list[Cell]], place: str, reading: Reading, skip: set[int]
-) -> dict[str, Column]:
-    """Choose the column for each role. `cells` is a list of columns; the positions in `skip` hold a matrix."""
+) -> tuple[dict[str, Column], list[Column]]:
+    """Choose the column for each role by the headers and --column. Also return the other columns that have cells.
+
+    `cells` is a list of columns; the positions in `skip` hold a matrix.
+    """
+    uses = Counter(map(squash, headers))
+
+    def column_at(position: int, unit: str = "") -> Column:
+        header = headers[position]
+        is_clear = uses[squash(header)] == 1 and squash(header) and len(header) <= 40 and header.isprintable()
+        return Column(position, header, unit, header if is_clear else str(position + 1))
+
     chosen: dict[str, Column] = {}
     taken = set(skip)
     for role, wanted in mapped_columns(reading.options.get("columns")):
@@ -152,12 +179,15 @@ def assign(
             raise InputError(f"--column names the role {role} or the column {quoted(wanted)} twice; keep one")
         taken.add(position)
         if role != "ignore":
-            chosen[role] = Column(position, headers[position], recognise(headers[position])[1])
+            known_role, unit = recognise(headers[position])
+            if role in (*TIME_ROLES, "x", "y") and known_role != role:
+                unit = _unit(role, unit) or _unit(role, headers[position])
+            chosen[role] = column_at(position, unit)
     candidates: dict[str, list[Column]] = {}
     for position, header in enumerate(headers):
-        found, unit = recognise(header)
-        if position not in taken and found and found not in chosen and any(cell != "" for cell in cells[position]):
-            candidates.setdefault(found, []).append(Column(position, header, unit))
+        found, unit = recognise(header) if position not in taken else (None, "")
+        if found and found not in chosen and any(cell != "" for cell in cells[position]):
+            candidates.setdefault(found, []).append(column_at(position, unit))
     _choose_labels(candidates, cells)
     for first, second in (({"x", "y"}, {"latitude", "longitude"}), ({"ready", "due"}, {"window"})):
         for mapped, rivals in ((first, second), (second, first)):
@@ -165,26 +195,21 @@ def assign(
                 candidates = {role: columns for role, columns in candidates.items() if role not in rivals}
         present = {role: columns[0] for role, columns in candidates.items()} | chosen
         if first & set(present) and second & set(present):
-            one, other = (present[min(group & set(present))].header for group in (first, second))
+            one, other = (min(group & set(present)) for group in (first, second))
             raise InputError(
-                f"{place}: {quoted(one)} and {quoted(other)} are alternatives; choose with --column ROLE=HEADER"
+                f"{place}: {present[one].name} and {present[other].name} are alternatives; "
+                f"choose with {present[one].flag(one)} or {present[other].flag(other)}"
             )
     for role, columns in candidates.items():
         if len(columns) > 1:
             raise InputError(
-                f"{place}: both {quoted(columns[0].header)} and {quoted(columns[1].header)} could be the {role}; "
-                f"choose with --column {role}=HEADER, or by its number, as --column {role}={columns[0].position + 1}"
+                f"{place}: both {columns[0].name} and {columns[1].name} could be the {role}; "
+                f"choose with {columns[0].flag(role)} or {columns[1].flag(role)}"
             )
         chosen[role] = columns[0]
-    _require_essentials(chosen, headers, place, has_matrix=bool(skip) or "matrix" in reading.columns)
+    _require_positions(chosen, headers, place, has_matrix=bool(skip) or "matrix" in reading.columns)
     taken |= {column.position for column in chosen.values()}
-    ignored = [position for position in range(len(headers)) if position not in taken and any(cells[position])]
-    for position in ignored:
-        _check_ignorable(headers[position], position, cells[position], chosen, place)
-    if ignored:
-        names = [quoted(headers[position] or f"column {position + 1}", 30) for position in ignored[:20]]
-        reading.notes.append(f"columns ignored: {', '.join(names)}" + (" and more" if ignored[20:] else ""))
-    return dict(sorted(chosen.items(), key=lambda item: item[1].position))
+    return chosen, [column_at(at) for at in range(len(headers)) if at not in taken and any(cells[at])]
 
 
 def _position(headers: list[str], wanted: str, place: str) -> int:
@@ -216,35 +241,15 @@ def _choose_labels(candidates: dict[str, list[Column]], cells: list[list[Cell]])
         candidates["name"] = candidates["name"][:1]
 
 
-def _require_essentials(chosen: dict[str, Column], headers: list[str], place: str, has_matrix: bool) -> None:
-    missing = [role for role in ("delivery",) if not {"delivery", "pickup"} & set(chosen)]
+def _require_positions(chosen: dict[str, Column], headers: list[str], place: str, has_matrix: bool) -> None:
     pair = ("latitude", "longitude") if {"latitude", "longitude"} & set(chosen) else ("x", "y")
-    if set(pair) & set(chosen) or not has_matrix:
-        missing = [role for role in pair if role not in chosen] + missing
-    if missing:
-        example = " ".join(f"--column {role}=HEADER" for role in missing)
-        raise (UnknownLayout if len(missing) == 3 and len(chosen) < 3 else InputError)(
-            f"{place}: no column is known as {' or '.join(missing)}. The columns are {_listed(headers)}; "
-            f"map them with {example} (the roles are {', '.join(ROLES)})"
-            + ("; a matrix in place of coordinates comes with --distances" if "x" in missing else "")
-        )
-
-
-def _check_ignorable(header: str, position: int, cells: list[Cell], chosen: dict[str, Column], place: str) -> None:
-    filled = [cell for cell in cells if cell != ""]
-    handle = header or str(position + 1)
-    flag = quoted(f"ignore={handle}")
-    if (what := other_problem(header)) and set(filled) - {"0", 0.0}:
-        raise another_problem(
-            place, f"the column {quoted(header)} {what}", f"to solve without it, give --column {flag}"
-        )
-    has = set(chosen) | ({"ready", "due"} if "window" in chosen else set())
-    has |= {"service"} if has & {"delivery_time", "pickup_time"} else set()
-    has_times = all(is_time_of_day(re.split("[-–]", str(cell))[0].strip()) for cell in filled[:50])
-    if has_times or sum(map(looks_numeric, filled[:50])) > len(filled[:50]) / 2:
-        for role, hint in _HINTS.items():
-            if role not in has and (re.search(hint, squash(header)) or (has_times and role in ("ready", "due"))):
-                raise InputError(
-                    f"{place}: the column {quoted(handle)} is unknown, but may be the role {role}; "
-                    f"give --column {quoted(f'{role}={handle}')} (or another role), or --column {flag}"
-                )
+    missing = [role for role in pair if role not in chosen]
+    if not missing or (has_matrix and len(missing) == 2):
+        return
+    missing += [] if {"delivery", "pickup"} & set(chosen) else ["delivery"]
+    example = " ".join(f"--column {role}=HEADER" for role in missing)
+    raise (UnknownLayout if len(missing) == 3 and len(chosen) < 3 else InputError)(
+        f"{place}: no column is known as {' or '.join(missing)}. The columns are {_listed(headers)}; "
+        f"map them with {example} (the roles are {', '.join(ROLES)})"
+        + ("; a matrix in place of coordinates comes with --distances" if "x" in missing else "")
+    )

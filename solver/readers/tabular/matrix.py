@@ -1,13 +1,14 @@
 """Read a table's distance or travel-time matrix: square, with or without labels, or as from, to, value rows."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...errors import InputError
 from ...problem import Floats
-from ..nodes import check_size
-from ..parsing import Cell, NumberStyle, durations, looks_numeric, quoted
+from ..nodes import Reading, check_size
+from ..parsing import KILOMETRES, TIME_UNITS, Cell, NumberStyle, durations, looks_numeric, quoted, unit_in
 from .grid import Row, Sheet, cell_text
 
 _FROM = ("from", "origin", "source", "start")
@@ -20,7 +21,37 @@ def label_key(cell: Cell) -> str:
     return text.lstrip("0") or "0" if text.isdecimal() else text
 
 
-def read_matrix(grid: Sheet, labelings: list[list[str]], size: int, decimal: str | None) -> Floats:
+@dataclass
+class MatrixReader:
+    """Reads one matrix, and finds its unit in --unit, the sheet's name, a title, the header or the entries."""
+
+    role: str  # "distances" or "travel_times"
+    reading: Reading
+    unit: str = ""
+
+    def note_unit(self, text: Cell) -> None:
+        self.unit = unit_in(cell_text(text), tuple(KILOMETRES) if self.role == "distances" else TIME_UNITS) or self.unit
+
+    def entries(self, rows: Sequence[Row], delimiter: str) -> Floats:
+        """Parse rows of equal length into a matrix, refusing missing and negative entries."""
+        cells = [cell for row in rows for cell in row.cells]
+        places = [row.place for row in rows for _ in row.cells]
+        style = NumberStyle([], delimiter, self.reading.options.get("decimal"))
+        what, flag = "a matrix entry", self.role.replace("_", "-")
+        self.unit = self.reading.units.get(flag, self.unit)
+        if any(isinstance(cell, str) and (":" in cell or cell[-1:].isalpha()) for cell in cells[:100]):
+            numbers, unit = durations(cells, places, style, what, self.unit, flag)
+            self.unit = unit if self.role == "travel_times" else ""
+        else:
+            numbers = style.column(cells, places, what)
+            self.unit = "" if self.unit in ("hhmm", "mmss") else self.unit
+        values = np.array(numbers)
+        for index in np.flatnonzero(~(values >= 0))[:1]:
+            raise InputError(f"{places[index]}: a matrix entry is {quoted(cells[index])}; give a number of 0 or more")
+        return values.reshape(len(rows), -1)
+
+
+def read_matrix(grid: Sheet, labelings: list[list[str]], size: int, reader: MatrixReader) -> Floats:
     """The matrix in the table's row order, as [from, to]. `labelings` holds the table's ids and its names."""
     rows = grid.rows
     if not rows:
@@ -32,15 +63,19 @@ def read_matrix(grid: Sheet, labelings: list[list[str]], size: int, decimal: str
         and not looks_numeric(rows[0].cells[0])
         and size > 2
     ):
-        rows = rows[1:]  # a title
+        reader.note_unit(rows[0].cells[0])  # a title
+        rows = rows[1:]
     first = [cell_text(cell).casefold() for cell in rows[0].cells]
     if len(first) == 3 and first[0].startswith(_FROM) and first[1].startswith(_TO):
-        return _from_legs(rows[1:], labelings, size, grid.delimiter, decimal)
+        reader.note_unit(rows[0].cells[2])
+        return _from_legs(rows[1:], labelings, size, grid.delimiter, reader)
     if len(rows) not in (size, size + 1):
         raise InputError(f"{rows[-1].place}: the matrix has {len(rows)} rows; give one for each of the {size} places")
     header, rows = (rows[0], rows[1:]) if len(rows) > size else (None, rows)
     width = max(len(_trimmed(row.cells)) for row in rows)
     has_labels = width > size
+    if header and len(_trimmed(header.cells)) > size:
+        reader.note_unit(header.cells[0])
     down = _order([row.cells[0] for row in rows], labelings, size, rows[0].place) if has_labels else None
     across = _order(_trimmed(header.cells)[-size:], labelings, size, header.place) if header else None
     down, across = down or across or list(range(size)), across or down or list(range(size))
@@ -54,7 +89,7 @@ def read_matrix(grid: Sheet, labelings: list[list[str]], size: int, decimal: str
         cells[across.index(origin)] = 0.0
         body.append(Row(row.place, cells))
     matrix = np.empty((size, size))
-    matrix[np.ix_(down, across)] = entries(body, grid.delimiter, decimal)
+    matrix[np.ix_(down, across)] = reader.entries(body, grid.delimiter)
     return matrix
 
 
@@ -63,19 +98,6 @@ def _trimmed(cells: list[Cell]) -> list[Cell]:
     while end and cells[end - 1] == "":
         end -= 1
     return cells[:end]
-
-
-def entries(rows: Sequence[Row], delimiter: str, decimal: str | None) -> Floats:
-    """Parse rows of equal length into a matrix, refusing missing and negative entries."""
-    cells = [cell for row in rows for cell in row.cells]
-    places = [row.place for row in rows for _ in row.cells]
-    style = NumberStyle([], delimiter, decimal)
-    has_units = any(isinstance(cell, str) and (":" in cell or cell[-1:].isalpha()) for cell in cells[:100])
-    what = "a matrix entry"
-    values = np.array(durations(cells, places, style, what)[0] if has_units else style.column(cells, places, what))
-    for index in np.flatnonzero(~(values >= 0))[:1]:
-        raise InputError(f"{places[index]}: a matrix entry is {quoted(cells[index])}; give a number of 0 or more")
-    return values.reshape(len(rows), -1)
 
 
 def _order(labels: Sequence[Cell], labelings: list[list[str]], size: int, place: str) -> list[int]:
@@ -92,13 +114,13 @@ def _order(labels: Sequence[Cell], labelings: list[list[str]], size: int, place:
     raise InputError(f"{place}: of the matrix's labels, {stranger}; label it with the table's ids or names, each once")
 
 
-def _from_legs(rows: list[Row], labelings: list[list[str]], size: int, delimiter: str, decimal: str | None) -> Floats:
+def _from_legs(rows: list[Row], labelings: list[list[str]], size: int, delimiter: str, reader: MatrixReader) -> Floats:
     for row in rows:
         if len(row.cells) != 3:
             raise InputError(f"{row.place}: has {len(row.cells)} fields; give from, to and a value")
     labels = list(dict.fromkeys(label_key(cell) for row in rows for cell in row.cells[:2]))
     index = dict(zip(labels, _order(labels, labelings, size, "the list of legs"), strict=True))
-    values = entries([Row(row.place, row.cells[2:]) for row in rows], delimiter, decimal)[:, 0]
+    values = reader.entries([Row(row.place, row.cells[2:]) for row in rows], delimiter)[:, 0]
     matrix = np.full((size, size), np.nan)
     for row, value in zip(rows, values, strict=True):
         leg = index[label_key(row.cells[0])], index[label_key(row.cells[1])]

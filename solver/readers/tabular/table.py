@@ -11,16 +11,21 @@ from ...problem import Floats, Instance
 from ..nodes import Nodes, Reading, build, check_size
 from ..parsing import Cell, NumberStyle, UnknownLayout, looks_numeric, quoted
 from .columns import Column, assign, join_words, mapped_columns, recognise, squash
-from .depot import apply_types, find_depot
+from .depot import DepotFinder, add_given_depot, drop_repeats, given_position
 from .grid import Row, Sheet, cell_text
-from .matrix import entries, label_key
+from .job_types import apply_types
+from .matrix import MatrixReader, label_key
+from .plausibility import warn_of_mistakes
+from .table_lengths import check_not_degrees, match_speed, position_unit
 from .table_settings import Settings
 from .table_times import read_times, travel_pace
+from .unknown_columns import settle_unknown
 
-MatrixSource = Callable[[list[list[str]], int], Floats]  # reads a matrix, given the table's labels and size
+MatrixSource = Callable[[list[list[str]], int, MatrixReader], Floats]  # given the table's labels and size
 
 _HEADER_WITHIN = 50
 _TOTALS = ("total", "totals", "sum", "grandtotal", "subtotal", "summe", "gesamt", "合计", "总计")
+_TEXT_ROLES = ("id", "name", "type")
 _NUMBER_ROLES = ("x", "y", "latitude", "longitude", "delivery", "pickup")
 _VARIANCE_ROLES = ("service_variance", "delivery_variance", "pickup_variance")
 
@@ -74,72 +79,140 @@ def find_table(grid: Sheet, reading: Reading, settings: Settings) -> NodeTable:
 
 
 def read_table(table: NodeTable, reading: Reading) -> Instance:
-    headers = [cell_text(cell) for cell in table.header.cells]
     rows = _data_rows(table, reading)
+    places = [row.place for row in rows]
+    columns, cells, square = _read_columns(table, rows, reading)
+    is_added = add_given_depot(cells, places, reading, has_matrix=bool(table.matrices or square))
+    style = NumberStyle(
+        [cell for role in cells if role not in _TEXT_ROLES for cell in cells[role]],
+        table.delimiter,
+        reading.options.get("decimal"),
+    )
+    nodes = _read_numbers(table, columns, cells, places, style, reading)
+    texts = {role: list(map(cell_text, cells[role])) for role in _TEXT_ROLES if role in cells}
+    blank = np.all([np.isnan(nodes.values[role]) for role in ("delivery", "pickup") if role in nodes.values], axis=0)
+    marked = apply_types(nodes, texts["type"], columns["type"], reading) if "type" in texts else []
+
+    finder = DepotFinder(nodes, texts.get("id", []), texts.get("name", []), marked, reading)
+    nodes.depot = finder.at_given_position() if is_added else finder.find(first=table.benchmark)
+    repeats = [] if table.benchmark else finder.repeats(nodes.depot)
+    if repeats:
+        reading.notes.append(f"{nodes.listed(repeats)}: the depot again, so not a customer")
+    if is_added and nodes.depot:
+        repeats = sorted({0, *repeats})
+    kept = np.delete(np.arange(len(places)), repeats).tolist()
+    _check_ids([texts["id"][row] for row in kept] if "id" in texts else [], [places[row] for row in kept])
+    for row in sorted(set(np.flatnonzero(blank)) - {nodes.depot, *repeats}):
+        raise InputError(f"{places[row]}: the customer has no amount; write 0 if that is meant")
+    labelings = [texts[role] for role in ("id", "name") if role in texts]
+    reading.depot = places[nodes.depot] + "".join(f", {quoted(each[nodes.depot])}" for each in labelings)
+    _read_matrices(table, nodes, square, labelings, kept, reading)
+
+    speed = reading.options.get("speed") or table.settings.single("speed")
+    unit = position_unit(columns, reading)
+    if "x" in nodes.values and not (unit or table.benchmark or "distances" in nodes.matrices):
+        check_not_degrees(nodes, columns, reading)
+    clock = read_times(nodes, cells, columns, style, reading, speed is not None, table.benchmark)
+    drop_repeats(nodes, repeats)
+    kept_texts = {role: [column[row] for row in kept] for role, column in texts.items()}
+    nodes.names = _names(kept_texts, nodes.depot, table.benchmark, reading)
+    if speed and not table.benchmark and "travel_times" not in nodes.matrices:
+        is_metric = "speed" not in reading.options and "speed" in table.settings.units
+        match_speed(nodes, unit, speed, is_metric, reading)
+    if "travel_times" in nodes.matrices and not ("distances" in nodes.matrices or {"x", "latitude"} & set(columns)):
+        nodes.matrices["distances"] = nodes.matrices["travel_times"]
+        reading.notes.append("there are only travel times, so they serve as distances too")
+    capacity = table.settings.single("capacity", overridden="capacity" in reading.options)
+    instance = build(
+        nodes,
+        reading,
+        capacity or (None if {"delivery", "pickup"} & set(columns) else 1),
+        whole_stop=not table.benchmark,
+        clock=clock,
+        time_per_distance=travel_pace(nodes, speed, clock),
+        vehicles=table.vehicles,
+    )
+    if not table.benchmark:
+        warn_of_mistakes(instance, nodes, clock or speed is not None, reading)
+    return instance
+
+
+def _read_columns(
+    table: NodeTable, rows: list[Row], reading: Reading
+) -> tuple[dict[str, Column], dict[str, list[Cell]], list[Row]]:
+    """The column and the cells of each role, and the rows of the distance matrix if the table holds one."""
+    headers, place = [cell_text(cell) for cell in table.header.cells], table.header.place
     width = max(len(headers), *(len(row.cells) for row in rows))
     headers += [""] * (width - len(headers))
-    places = [row.place for row in rows]
     cells = [
         list(column) for column in zip(*(row.cells + [""] * (width - len(row.cells)) for row in rows), strict=True)
     ]
     square = _matrix_columns(headers, cells)
     if table.matrices:
         reading.columns["matrix"] = ""
-    columns = assign(headers, cells, table.header.place, reading, skip=set(square))
+    columns, unknown = assign(headers, cells, place, reading, skip=set(square))
+    settle_unknown(unknown, columns, cells, [row.place for row in rows], place, reading)
+    if position_unit(columns, reading) == "deg":
+        columns["longitude"], columns["latitude"] = columns.pop("x"), columns.pop("y")
+        reading.notes.append("x is read as the longitude, and y as the latitude")
+    columns = dict(sorted(columns.items(), key=lambda item: item[1].position))
     reading.columns = {role: column.header for role, column in columns.items()}
-    texts = {
-        role: [cell_text(cell) for cell in cells[columns[role].position]]
-        for role in {"id", "name", "type"} & set(columns)
-    }
-    used = {role: cells[column.position] for role, column in columns.items() if role not in texts}
-    style = NumberStyle(
-        [cell for each in used.values() for cell in each], table.delimiter, reading.options.get("decimal")
-    )
+    matrix = [
+        Row(row.place, [0.0 if at == index else cells[column][index] for at, column in enumerate(square)])
+        for index, row in enumerate(rows if square else [])
+    ]
+    return columns, {role: cells[column.position] for role, column in columns.items()}, matrix
 
+
+def _read_numbers(
+    table: NodeTable,
+    columns: dict[str, Column],
+    cells: dict[str, list[Cell]],
+    places: list[str],
+    style: NumberStyle,
+    reading: Reading,
+) -> Nodes:
+    """Read the positions, amounts and variances. A capacity or a speed goes to the table's settings."""
     nodes = Nodes(places, {})
     for role in (*_NUMBER_ROLES, *_VARIANCE_ROLES, "capacity", "speed"):
-        if role in used:
-            values = style.column(used[role], places, quoted(columns[role].header), small=role.endswith("itude"))
+        if role in cells:
+            values = style.column(cells[role], places, quoted(columns[role].header), small=role.endswith("itude"))
             if role in ("capacity", "speed"):
                 table.settings.add(role, values, places, columns[role].unit)
             else:
                 nodes.values[role] = np.array(values)
     _check_units(columns, table, reading)
-    labelings = [texts[role] for role in ("id", "name") if role in texts]
-    _check_ids(texts.get("id", []), places)
-    blank = np.all([np.isnan(nodes.values[role]) for role in ("delivery", "pickup") if role in nodes.values], axis=0)
-    marked = apply_types(nodes, texts["type"], columns["type"].header, reading) if "type" in texts else []
-    nodes.depot = find_depot(nodes, labelings, marked, reading, first=table.benchmark)
-    for row in np.flatnonzero(blank):
-        if row != nodes.depot:
-            raise InputError(f"{places[row]}: the customer has no amount; write 0 if that is meant")
-    reading.depot = places[nodes.depot] + "".join(f", {quoted(each[nodes.depot])}" for each in labelings)
-    nodes.names = _names(texts, nodes.depot, table.benchmark, reading)
+    if not {"delivery", "pickup"} & set(columns):
+        nodes.values["delivery"] = np.zeros(len(places))
+        reading.notes.append("has no column of amounts, so is read as a tour of visits that move nothing")
+    return nodes
 
-    nodes.matrices = {name: source(labelings, len(rows)) for name, source in table.matrices.items()}
+
+def _read_matrices(
+    table: NodeTable, nodes: Nodes, square: list[Row], labelings: list[list[str]], kept: list[int], reading: Reading
+) -> None:
+    """Add the matrices to `nodes`. The rows that are not `kept` repeat the depot, and a matrix may leave them out."""
+    size = len(nodes.places)
+    for role, source in table.matrices.items():
+        reader = MatrixReader(role, reading)
+        try:
+            matrix = source([[each[row] for row in kept] for each in labelings], len(kept), reader)
+        except InputError:
+            if len(kept) == size:
+                raise
+            nodes.matrices[role] = source(labelings, size, reader)
+        else:
+            index = np.full(size, kept.index(nodes.depot))
+            index[kept] = range(len(kept))
+            nodes.matrices[role] = matrix if len(kept) == size else matrix[np.ix_(index, index)]
+        nodes.matrix_units[role] = reader.unit
     if square:
         if "distances" in nodes.matrices:
             raise InputError(f"{table.header.place}: the table holds a matrix, and another is given; keep one")
-        body = [
-            [0.0 if at == row else cells[column][row] for at, column in enumerate(square)] for row in range(len(rows))
-        ]
-        decimal = reading.options.get("decimal")
-        nodes.matrices["distances"] = entries(list(map(Row, places, body)), table.delimiter, decimal)
+        reader = MatrixReader("distances", reading)
+        nodes.matrices["distances"] = reader.entries(square, table.delimiter)
+        nodes.matrix_units["distances"] = reader.unit
         reading.notes.append("the columns that are named after the rows are read as the distance matrix")
-    if "travel_times" in nodes.matrices and not ("distances" in nodes.matrices or {"x", "latitude"} & set(columns)):
-        nodes.matrices["distances"] = nodes.matrices["travel_times"]
-        reading.notes.append("there are only travel times, so they serve as distances too")
-    speed = reading.options.get("speed") or table.settings.single("speed")
-    clock = read_times(nodes, used, columns, style, reading, has_speed=speed is not None)
-    return build(
-        nodes,
-        reading,
-        table.settings.single("capacity", overridden="capacity" in reading.options),
-        whole_stop=not table.benchmark,
-        clock=clock,
-        time_per_distance=travel_pace(nodes, speed, clock),
-        vehicles=table.vehicles,
-    )
 
 
 def _data_rows(table: NodeTable, reading: Reading) -> list[Row]:
@@ -162,7 +235,7 @@ def _data_rows(table: NodeTable, reading: Reading) -> list[Row]:
             raise InputError(f"{row.place}: has {len(row.cells)} fields, but the header has {named}; {cure}")
         elif row.cells != header:
             rows.append(row)
-    if len(rows) < 2:
+    if len(rows) < (1 if given_position(reading) else 2):
         if header_score(table.header, reading) < 2:
             raise UnknownLayout(f"{table.header.place}: names no known column; add a header such as id,x,y,delivery")
         raise InputError(f"{table.header.place}: no customer follows the header; give a depot and at least one")

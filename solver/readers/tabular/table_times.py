@@ -1,16 +1,26 @@
-"""A table's windows and service times, brought to one unit with its travel times."""
+"""Bring a table's windows, service times and travel times to one unit.
 
-from typing import Any
+Numbers without a unit are minutes wherever something else is. That reading is checked against their size: if another
+unit fits better, the user is asked, and if it fits as well, warned.
+"""
 
 import numpy as np
 
 from ...errors import InputError
+from ...problem import METRICS, Floats
 from ..nodes import Nodes, Reading
-from ..parsing import MINUTES, Cell, NumberStyle, durations, moments, quoted, split_window
+from ..parsing import DAY, MINUTES, Cell, NumberStyle, durations, hours_or_minutes, quoted
 from .columns import Column
+from .table_windows import ENDS, read_windows
 
-_DURATIONS = ("service", "delivery_time", "pickup_time")
-_LONGEST_LIKELY_LEG = 12 * 60
+_SERVICES = ("service", "delivery_time", "pickup_time")
+_UNIT_NAMES = {
+    "s": "seconds",
+    "min": "minutes",
+    "h": "hours",
+    "days": "fractions of a day",
+    "hhmm": "clock times without a colon",
+}
 
 
 def read_times(
@@ -20,58 +30,140 @@ def read_times(
     style: NumberStyle,
     reading: Reading,
     has_speed: bool,
+    benchmark: bool,
 ) -> bool:
     """Add the times to `nodes`, and say whether the windows are clock times."""
-    places = nodes.places
-    ends: dict[str, list[Any]] = {role: cells[role] for role in ("ready", "due") if role in cells}
-    units = {role: MINUTES.get(column.unit) for role, column in columns.items()}
-    if "window" in cells:
-        pairs = [split_window(cell, place) for cell, place in zip(cells["window"], places, strict=True)]
-        ends = {"ready": [pair[0] for pair in pairs], "due": [pair[1] for pair in pairs]}
-        units["ready"] = units["due"] = units["window"]
-    values, clock = moments([cell for each in ends.values() for cell in each], places * len(ends), style)
-    for role, array in zip(ends, np.reshape(values, (len(ends), len(places))), strict=True):
-        nodes.values[role] = array
-        units[role] = 1.0 if clock else units[role]
-    for role in _DURATIONS:
+    units, clock = read_windows(nodes, cells, columns, style, reading)
+    for role in _SERVICES:
         if role in cells:
-            values, in_minutes = durations(cells[role], places, style, quoted(columns[role].header))
-            nodes.values[role] = np.array(values)
-            units[role] = 1.0 if in_minutes else units[role]
-            if blank := int(np.isnan(np.delete(values, nodes.depot)).sum()):
-                reading.notes.append(f"{quoted(columns[role].header)} is empty for {blank} customers, and read as 0")
-
-    stated = {role: unit for role in (*ends, *_DURATIONS) if role in nodes.values and (unit := units[role])}
-    if clock or has_speed or len(set(stated.values())) > 1:
-        for role, unit in stated.items():
-            nodes.values[role] = nodes.values[role] * unit
-        if set(stated.values()) - {1.0}:
-            reading.notes.append("times were converted to minutes; travel times and variances must be in minutes")
-    if has_speed and ends and not any(units[role] for role in ends):
-        _check_minutes(np.concatenate([nodes.values[role] for role in ends]), places[0])
-    if clock and np.isnan(nodes.values.get("ready", np.full(len(places), np.nan))[nodes.depot]):
+            units[role] = _read_service(nodes, role, cells[role], columns[role], style, reading)
+    has_matrix = "travel_times" in nodes.matrices
+    if has_matrix:
+        units["travel_times"] = nodes.matrix_units["travel_times"]
+    stated = set(units.values()) - {""}
+    if clock or has_speed or len(stated) > 1 or (has_matrix and stated == {"min"}):
+        for role, unit in units.items():
+            arrays = nodes.matrices if role == "travel_times" else nodes.values
+            if unit not in ("", "min"):
+                # A spreadsheet's 0.333333 of a day is 08:00, so round to seconds.
+                arrays[role] = np.round(arrays[role] * 86400) / 60 if unit == "days" else arrays[role] * MINUTES[unit]
+                reading.notes.append(f"times in {_UNIT_NAMES[unit]} are converted to minutes; variances are not")
+        if not benchmark:
+            _check_minutes(nodes, units, columns, reading)
+        clock |= units.get("due", "") not in ("", "min") and (has_speed or has_matrix)
+    elif stated - {"min"} and "" in units.values():
+        (unit,) = stated
+        if units.get("due") == "" and has_matrix and 0 < day_length(nodes) < 3 * np.median(_legs(nodes)):
+            choices = _choices("windows", list(dict.fromkeys(["min", "h", unit])))
+            raise InputError(f"the windows have no unit, and are too short for {_UNIT_NAMES[unit]}; give {choices}")
+        reading.warn(f"times without a unit are read as {_UNIT_NAMES[unit]}, like the others; if not, give --unit")
+    if clock and np.isnan(nodes.values["ready"][nodes.depot]):
         reading.notes.append("the depot has no opening time, so routes may leave from 00:00")
-    if clock and "travel_times" in nodes.matrices and np.median(nodes.matrices["travel_times"]) > _LONGEST_LIKELY_LEG:
-        raise InputError("most travel times are over 12 hours, read as minutes; if they are seconds, convert them")
     return clock
 
 
-def _check_minutes(times: np.ndarray, place: str) -> None:
-    """With a speed, bare numbers are minutes. Refuse those that look like 8.5 hours, or like 0830."""
-    times = times[times > 0]
-    like_digits = np.isin(times % 100, (0, 15, 30, 45, 59)).all() and (times % 30).any() and (times >= 100).all()
-    if times.size and (times.max() <= 24 or (like_digits and times.max() <= 2400)):
-        raise InputError(
-            f"{place}: the windows do not look like minutes; write clock times such as 08:30, "
-            "or add the unit, (min) or (h), to their headers"
+def _read_service(
+    nodes: Nodes, role: str, cells: list[Cell], column: Column, style: NumberStyle, reading: Reading
+) -> str:
+    what, unit = quoted(column.header), reading.units.get("service", column.unit)
+    values, found = durations(cells, nodes.places, style, what, unit, "service")
+    nodes.values[role] = np.array(values)
+    if blank := int(np.isnan(np.delete(values, nodes.depot)).sum()):
+        reading.notes.append(f"{what} is empty for {blank} customers, and read as 0")
+    with_colon = [row for row, cell in enumerate(cells) if values[row] > 0 and ":" in str(cell)]
+    minutes = nodes.values[role][with_colon]
+    if with_colon and unit not in ("hhmm", "mmss", "h") and not (minutes % 1).any() and np.median(minutes) > 60:
+        row = with_colon[minutes.argmax()]
+        if str(cells[row]).count(":") == 1:
+            raise hours_or_minutes(nodes.places[row], what, cells[row], "service")
+        reading.warn(
+            f"{nodes.places[row]}: {what} {quoted(cells[row])} is read as {values[row]:g} minutes; "
+            "if minutes and seconds were typed, give --unit service=mm:ss"
         )
+    return found
+
+
+def day_length(nodes: Nodes) -> float:
+    """The time from the depot's opening to the last end of a window, or 0 if no window ends."""
+    due = nodes.values.get("due", np.array([]))
+    if not np.isfinite(due).any():
+        return 0.0
+    return float(np.nanmax(due) - np.nan_to_num(nodes.values["ready"][nodes.depot]))
+
+
+def _legs(nodes: Nodes) -> Floats:
+    """The matrix's travel times from the depot to each customer."""
+    return np.delete(nodes.matrices["travel_times"][nodes.depot], nodes.depot)
+
+
+def _check_minutes(nodes: Nodes, units: dict[str, str], columns: dict[str, Column], reading: Reading) -> None:
+    """Check that the times without a unit are plausible as minutes."""
+    for role in [role for role, unit in units.items() if not unit and role != "ready"]:
+        if role == "travel_times":
+            values = _legs(nodes)
+        else:
+            values = np.concatenate([nodes.values[each] for each in (ENDS if role == "due" else [role])])
+        if not (times := values[values > 0]).size:
+            continue
+        place = nodes.places[np.nanargmax(values) % len(nodes.places)]
+        if role == "due":
+            what, about = "windows", f"{place}: the windows reach {times.max():.15g}"
+            rivals, refuse = _rivals_for_windows(times)
+        elif role == "travel_times":
+            what, about = "travel-times", f"a typical travel time from the depot is {np.median(times):g}"
+            rivals, refuse = _rivals_for_legs(values, nodes)
+        else:
+            what, about = "service", f"{place}: {columns[role].name} is {times.max():g}"
+            rivals, refuse = _rivals_for_service(times)
+        if units.get("due") == "s":  # one column in seconds makes it likely that the others are
+            rivals, refuse = rivals or ["s"], refuse or bool(np.median(times) >= 60)
+        if rivals and refuse:
+            raise InputError(f"{about}, and the unit is unclear; give {_choices(what, [*rivals, 'min'])}")
+        if rivals:
+            reading.warn(f"{about}, read as minutes; give {_choices(what, [*rivals, 'min'])}")
+
+
+def _choices(what: str, units: list[str]) -> str:
+    return ", or ".join(f"--unit {what}={unit} for {_UNIT_NAMES[unit]}" for unit in units)
+
+
+def _rivals_for_windows(times: Floats) -> tuple[list[str], bool]:
+    """The other units that these times may be in, and whether one is at least as likely as minutes."""
+    latest = times.max()
+    if latest <= 24:
+        is_dotted = (np.round(times % 1, 6) < 0.6).all() and (times % 1).any()
+        return ["days", "h"] if latest <= 1.5 else ["h", "hhmm"] if is_dotted else ["h"], True
+    if latest > 2 * DAY:
+        return ["s"], latest > 7 * DAY or not (times % 300).any()
+    if latest <= 2400 and (times % 100 < 60).all() and not (times % 1).any() and np.median(times) >= 100:
+        # People choose quarters of an hour, so prefer the reading that gives more of them.
+        as_clock, as_minutes = np.mean(times % 100 % 15 == 0), np.mean(times % 15 == 0)
+        if as_clock >= as_minutes or as_minutes < 1:
+            return ["hhmm"], times.min() >= 100 and as_clock >= 0.5 and (as_clock > as_minutes or latest > DAY)
+    return [], False
+
+
+def _rivals_for_service(times: Floats) -> tuple[list[str], bool]:
+    if times.max() < 1:
+        return (["days", "h"], True) if times.max() < 0.1 else (["h"], False)
+    return ["s"] if np.median(times) >= 120 else [], bool(np.median(times) >= 300)
+
+
+def _rivals_for_legs(legs: Floats, nodes: Nodes) -> tuple[list[str], bool]:
+    typical = float(np.median(legs))
+    if "latitude" in nodes.values and typical:
+        points = np.column_stack([nodes.values["longitude"], nodes.values["latitude"]])
+        kilometres = METRICS["great-circle"](np.delete(points, nodes.depot, axis=0), points[nodes.depot])
+        speed = 60 * np.median(kilometres) / typical  # in km/h, as the crow flies
+        return ["s"] if speed < 2 else ["h"] if speed > 300 else [], typical > 30 or typical < 3
+    return ["s"] if typical > 120 else [], typical > min(DAY, day_length(nodes) or DAY) / 2
 
 
 def travel_pace(nodes: Nodes, speed: float | None, clock: bool) -> float:
     """The travel time per unit of distance."""
     if speed is not None:
         return 60 / speed
-    has_windows = any(np.isfinite(nodes.values.get(role, np.nan)).any() for role in ("ready", "due"))
+    has_windows = any(np.isfinite(nodes.values.get(role, np.nan)).any() for role in ENDS)
     if "travel_times" not in nodes.matrices and (clock or (has_windows and "latitude" in nodes.values)):
         raise InputError("has windows, but does not say how long driving takes; give --speed (km/h) or --travel-times")
     return 1.0

@@ -1,5 +1,6 @@
 """Rows of cells, from the sheets of an xlsx workbook."""
 
+import bisect
 import datetime
 import io
 import re
@@ -11,13 +12,14 @@ from typing import Any
 
 from ...errors import InputError
 from ...problem import MAX_COLUMNS, MAX_FILE_BYTES
-from ..parsing import Cell, UnknownLayout, quoted
+from ..parsing import Cell, UnknownLayout, clock_time, looks_numeric, quoted
 from .grid import MAX_ROWS, Row, Sheet, too_many_rows
 
 _LAST_ROW = 2**20  # Excel's own limit
 _MAX_PARTS = 2_000
 _MAX_CELLS = 2_000_000
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -39,18 +41,22 @@ def _library_errors() -> Iterator[None]:
 def read_sheets(data: bytes, notes: list[str]) -> dict[str, Sheet]:
     """The sheets that have cells, by name."""
     with _library_errors():
-        _inspect_archive(data, notes)
+        merged = _inspect_archive(data, notes)
         import openpyxl
 
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-        sheets = {sheet.title: _grid(sheet) for sheet in book.worksheets}
+        sheets = {sheet.title: _grid(sheet, merged.get(sheet._worksheet_path, [])) for sheet in book.worksheets}
     if not any(grid.rows for grid in sheets.values()):
         raise UnknownLayout("is an empty workbook; give one with data")
     return {name: grid for name, grid in sheets.items() if grid.rows}
 
 
-def _inspect_archive(data: bytes, notes: list[str]) -> None:
-    """Apply the limits before anything is parsed. The zip library unpacks no more than a part's declared size."""
+def _inspect_archive(data: bytes, notes: list[str]) -> dict[str, list[bytes]]:
+    """Apply the limits before anything is parsed. The zip library unpacks no more than a part's declared size.
+
+    Return each part's merged ranges, which openpyxl reports only when it loads a whole workbook into memory.
+    """
+    merged = {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = archive.infolist()
         if len(parts) > _MAX_PARTS or sum(part.file_size for part in parts) > MAX_FILE_BYTES:
@@ -73,11 +79,15 @@ def _inspect_archive(data: bytes, notes: list[str]) -> None:
                 )
             if re.search(rb'<row [^<>]*hidden="(?:1|true)"', content):
                 notes.append("hidden rows are read like all others")
+            if b"mergeCell" in content:
+                merged[part.filename] = _MERGED.findall(content)
+    return merged
 
 
-def _grid(sheet: Any) -> Sheet:
+def _grid(sheet: Any, merged: list[bytes]) -> Sheet:
     sheet.reset_dimensions()  # the declared ones are often wrong
     rows: list[Row] = []
+    numbers = []
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         place = f"sheet {sheet.title!r}, row {number}" if values else ""
         if number > _LAST_ROW or len(rows) > MAX_ROWS:
@@ -90,7 +100,31 @@ def _grid(sheet: Any) -> Sheet:
             cells.pop()
         if cells:
             rows.append(Row(place, cells))
+            numbers.append(number)
+    _fill_merged(rows, numbers, merged)
     return Sheet(rows, "")
+
+
+def _fill_merged(rows: list[Row], numbers: list[int], ranges: list[bytes]) -> None:
+    """Copy each merged cell's value to the cells that it covers. `numbers` are the rows' numbers in the sheet."""
+    from openpyxl.utils import range_boundaries
+
+    width, work = max((len(row.cells) for row in rows), default=0), 0
+    is_short = [len(row.cells) - row.cells.count("") <= 2 for row in rows] if ranges else []
+    for text in ranges:
+        left, top, right, bottom = range_boundaries(text.decode())
+        first, end = bisect.bisect_left(numbers, top), bisect.bisect_right(numbers, bottom)
+        if first >= end or numbers[first] != top or left > len(rows[first].cells):
+            continue
+        value = rows[first].cells[left - 1]
+        # A title, a header or "Total" is centred over several columns, and is not the value of each.
+        is_label = is_short[first] or not (looks_numeric(value) or clock_time(value))
+        right = left if is_label else min(right, width)
+        if (work := work + (end - first) * (right - left + 1 + width // 20)) > _MAX_CELLS:
+            raise InputError(f"has more than the limit of {_MAX_CELLS:,} merged cells; save the data as CSV")
+        for _, cells in rows[first:end] if value != "" else []:
+            cells += [""] * (right - len(cells))
+            cells[left - 1 : right] = [value if cell == "" else cell for cell in cells[left - 1 : right]]
 
 
 def _cell(value: Any) -> Cell:
