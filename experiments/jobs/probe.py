@@ -21,8 +21,8 @@ GROWTH = 4
 def time_run(search: Any, instance: Instance, run: Mapping[str, Any], allowance: float) -> tuple[float, float]:
     """The CPU seconds that the run needs whatever its effort, and those that grow with it.
 
-    One restart is timed with more and more iterations. The first ones improve most and are the slowest, so the rest
-    is reckoned at the pace of the last.
+    One restart is timed with more and more iterations. Early iterations are the slowest, so the remaining ones are
+    extrapolated from the speed of the latest.
     """
     problem, wanted = instance.problem(), run["parameters"]["i_ils"]
 
@@ -41,14 +41,16 @@ def time_run(search: Any, instance: Instance, run: Mapping[str, Any], allowance:
     return setup + run["restarts"] * first, run["restarts"] * max(0.0, seconds - first + pace * (wanted - count))
 
 
+def _pass_on(message: str) -> None:
+    print(json.dumps({"message": message}), flush=True)
+
+
 def main() -> None:
     request = json.load(sys.stdin)
     searches = {
-        version: Snapshot({name: base64.b64decode(text) for name, text in files.items()}).module()
+        version: Snapshot({name: base64.b64decode(text) for name, text in files.items()}).prepared(_pass_on)
         for version, files in request["snapshots"].items()
     }
-    for search in searches.values():
-        search.prepare(lambda message: print(json.dumps({"message": message}), flush=True))
     began, budget, total = time.process_time(), LEAST_SECONDS, 0.0
     for done, run in enumerate(request["runs"], 1):
         instance = Instance.from_bytes(base64.b64decode(request["instances"][run["instance"]]))

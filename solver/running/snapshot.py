@@ -6,16 +6,18 @@ The files hold an `entry.py` with the functions that `search/entry.py` documents
 import hashlib
 import importlib
 import importlib.util
+import os
 import shutil
 import sys
-import tempfile
-from collections.abc import Mapping
+import uuid
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 from types import ModuleType
 
-from ..cache import cache_folder
+from ..cache import solvers_folder
+from ..file_systems import file_lock
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +35,15 @@ class Snapshot:
     def version(self) -> str:
         digest = hashlib.sha256()
         for name, content in sorted(self.files.items()):
-            if name.endswith(".py"):
-                content = content.replace(b"\r\n", b"\n")  # a checkout's line ends make no new version
+            content = _with_unix_lines(name, content)
             digest.update(f"{name}\0{len(content)}\0".encode() + content)
         return digest.hexdigest()[:16]
 
     def module(self, name: str = "entry") -> ModuleType:
         """Import one of the files from a copy in the user's cache.
 
-        The copy never changes, so Numba's cache beside it, which overlooks edits to callees, cannot go stale.
+        Numba keeps the compiled code beside that copy. It would miss an edit to a called function, but the copy is
+        never edited: other source is another version, with another folder.
         """
         package = f"vrptune_solver_{self.version}"
         if package not in sys.modules:
@@ -51,19 +53,59 @@ class Snapshot:
             spec.loader.exec_module(sys.modules[package])
         return importlib.import_module(f"{package}.{name}")
 
+    def prepared(self, notify: Callable[[str], None] | None = None) -> ModuleType:
+        """The entry module, with its search loaded or compiled. Compiled code that cannot be read is made again."""
+        entry = self.module()
+        try:
+            entry.prepare(notify)
+        except Exception:  # what a damaged pickle raises depends on where it was cut
+            folder = Path(str(entry.__file__)).parent
+            if not _compiled_files(folder) and not (folder / "repair.lock").exists():
+                raise
+            with file_lock(folder / "repair.lock"):
+                try:
+                    entry.prepare(notify)  # another process may have repaired it meanwhile
+                except Exception:
+                    for path in _compiled_files(folder):
+                        path.unlink(missing_ok=True)
+                    entry.prepare(notify)
+        return entry
+
     def _unpacked(self) -> Path:
-        folder = cache_folder() / "solvers" / self.version
+        folder, files = solvers_folder() / self.version, {"__init__.py": b"", **self.files}
         if not folder.is_dir():
-            folder.parent.mkdir(parents=True, exist_ok=True)
-            draft = Path(tempfile.mkdtemp(dir=folder.parent, prefix=".draft-"))
-            for name, content in {"__init__.py": b"", **self.files}.items():
-                (draft / name).parent.mkdir(parents=True, exist_ok=True)
-                (draft / name).write_bytes(content)
+            draft = folder.with_name(f".draft-{uuid.uuid4().hex}")
+            for name, content in files.items():
+                _write(draft / name, content)
             try:
                 draft.rename(folder)
             except OSError:  # another process was first
                 shutil.rmtree(draft)
+        for name, content in files.items():  # a crash can empty a file, and a clean-up of old files can remove one
+            path = folder / name
+            if not path.is_file() or _with_unix_lines(name, path.read_bytes()) != _with_unix_lines(name, content):
+                _write(path, content)
         return folder
+
+
+def _with_unix_lines(name: str, content: bytes) -> bytes:
+    """A checkout's line ends make no new version."""
+    return content.replace(b"\r\n", b"\n") if name.endswith(".py") else content
+
+
+def _write(path: Path, content: bytes) -> None:
+    """Other processes see the whole file or none of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".draft-{uuid.uuid4().hex}")
+    draft.write_bytes(content)
+    draft.replace(path)
+
+
+def _compiled_files(folder: Path) -> list[Path]:
+    files = list(folder.rglob("*.nb[ic]"))
+    if elsewhere := os.environ.get("NUMBA_CACHE_DIR"):
+        files += Path(elsewhere).glob(f"{folder.name}_*/*.nb[ic]")
+    return files
 
 
 @cache

@@ -53,8 +53,7 @@ def solve(
     snapshot = working_tree()
     name, saved = read_preset(preset)
     parameters = resolve(snapshot, instance, name, {**saved, **(settings or {})}, effort=effort, time_limit=time_limit)
-    search = snapshot.module()
-    search.prepare(notify)
+    search = snapshot.prepared(notify)
     with _deferred_interrupt() as interrupted:
 
         def watch(fraction: float, cost: float) -> bool:
