@@ -10,33 +10,52 @@ from .output import console, plain, say
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-_LINE_SECONDS = 10.0  # between lines in a log; the gap grows, so that a weekend's log stays short
+_LINE_SECONDS = 60.0  # between lines in a log
+_FIRST_LINE_SECONDS = 10.0
 
 
 class TerminalWatcher(Watcher):
-    """A bar with the time left on a terminal, and a plain line now and then in a pipe or a log."""
+    """Shows a bar with the time left on a terminal, and writes a line every minute to a pipe or a batch job's log."""
 
     def __init__(self) -> None:
         self._bar: Progress | None = None
-        self._opened = self._began = self._last_line = time.monotonic()
+        self._began = self._updated = time.monotonic()
+        self._next_line = self._began + _FIRST_LINE_SECONDS
         self._first = self._fraction = 0.0
+        self._text = ""
+        self._workers: int | None = None
 
     def say(self, text: str) -> None:
         say(text)
 
     def progress(self, done: float, total: float, text: str = "") -> None:
-        now, fraction = time.monotonic(), min(done / total, 1.0) if total > 0 else 1.0
+        self._updated, fraction = time.monotonic(), min(done / total, 1.0) if total > 0 else 1.0
         if not self._first or fraction < self._fraction / 2:  # the clock starts at a stage's first result
-            self._began, self._first = now, fraction
-        self._fraction, left = fraction, ""
-        if self._first < fraction < 1 and now - self._began > 1:
-            left = f", about {duration((now - self._began) * (1 - fraction) / (fraction - self._first))} left"
+            self._began, self._first = self._updated, fraction
+        self._fraction, self._text = fraction, text
         if sys.stderr.isatty():
             bar = self._bar or self._open_bar()
-            bar.update(bar.task_ids[0], completed=fraction, description=plain(text) + left)
-        elif now - self._last_line > max(_LINE_SECONDS, (now - self._opened) / 20):
-            self._last_line = now
-            say(f"{fraction:4.0%}  {text}{left}")
+            bar.update(bar.task_ids[0], completed=fraction, description=plain(_joined(text, self._time_left())))
+        else:
+            self._log()
+
+    def workers(self, count: int | None) -> None:
+        self._workers = count
+        if not sys.stderr.isatty():
+            self._log()
+
+    def _log(self) -> None:
+        if (now := time.monotonic()) >= self._next_line:
+            self._next_line = now + _LINE_SECONDS
+            workers = "" if self._workers is None else f"{self._workers:,} worker{'s' * (self._workers != 1)}"
+            state = _joined(self._text, workers, self._time_left())
+            say(f"{time.strftime('%Y-%m-%d %H:%M:%S')}  {self._fraction:4.0%}  {state}")
+
+    def _time_left(self) -> str:
+        elapsed = self._updated - self._began
+        if not (self._first < self._fraction < 1 and elapsed > 1):
+            return ""
+        return f"about {duration(elapsed * (1 - self._fraction) / (self._fraction - self._first))} left"
 
     def close(self) -> None:
         if self._bar:
@@ -58,6 +77,10 @@ class TerminalWatcher(Watcher):
         self._bar.add_task("", total=1)
         self._bar.start()
         return self._bar
+
+
+def _joined(*parts: str) -> str:
+    return ", ".join(filter(None, parts))
 
 
 def duration(seconds: float) -> str:
