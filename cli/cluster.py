@@ -39,6 +39,6 @@ def check(cluster: ClusterFlag = None, as_json: JsonFlag = False) -> None:
             for remark in (*node.problems, *node.notes):
                 show(f"{node.address}: {remark}")
         if len(models) > 1:
-            show("The CPU models differ, so times from different nodes do not compare.")
+            show("The CPU models differ. Jobs time each on a benchmark, and scale time limits and CPU times to one.")
         show(f"Ready: {cpus} CPUs, and every node gives the same routes." if fit else "The cluster is not ready.")
     raise typer.Exit(0 if fit else 1)

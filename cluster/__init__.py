@@ -1,9 +1,9 @@
 """Run pieces of work on Ray, on this machine or a cluster. Only this package imports Ray."""
 
 from .check import check_nodes
-from .environment import check_limits, cluster_address, redacted
+from .environment import SLURM, check_limits, cluster_address, redacted
 from .guard import SolverFault
-from .machine import available_cpus, this_machine
+from .machine import allocated_cpus, available_cpus, this_machine
 from .pieces import Checkpoint, Machine, Outcome, Piece, unpack_routes, whole_run
 from .pool import Pool
 from .revisions import revision_snapshot

@@ -1,21 +1,24 @@
 """Cut the waiting pieces into tasks of a good length: tiny runs are batched, and long ones divided by restart."""
 
+import random
 from collections import defaultdict, deque
 from collections.abc import Iterable
+from itertools import takewhile
 
 from .pieces import Piece
 
 BATCH_SECONDS = 0.5  # long enough to hide a task's overhead
 BATCH_PIECES = 200
 SHORTEST_PART_SECONDS = 2.0  # each part repeats the run's set-up
-LONGEST_PART_SECONDS = 300.0  # what a lost node can take with it
+LONGEST_PART_SECONDS = 300.0  # the most work that is lost with a node
 _OVERHEAD_SECONDS = 0.001
 
 
 class Backlog:
     """First in, first out. Tasks shrink with the backlog, so that all workers end at about the same time."""
 
-    def __init__(self) -> None:
+    def __init__(self, seed: int | None = None) -> None:
+        self._random = random.Random(seed)
         self._pieces: deque[Piece] = deque()
         self._sizes: dict[str, float] = defaultdict(float)
         self._rates: dict[str, float] = {}
@@ -24,7 +27,9 @@ class Backlog:
         return len(self._pieces)
 
     def add(self, piece: Piece) -> None:
-        self._pieces.append(piece)
+        """Rivals with a time limit start in random order, so that none always gets the faster node."""
+        rivals = sum(1 for _ in takewhile(lambda other: _are_rivals(piece, other), reversed(self._pieces)))
+        self._pieces.insert(len(self._pieces) - self._random.randint(0, rivals), piece)
         self._sizes[piece["kind"]] += _size(piece)
 
     def put_back(self, pieces: Iterable[Piece]) -> None:
@@ -61,6 +66,11 @@ class Backlog:
 
     def _seconds(self, piece: Piece) -> float:
         return _size(piece) * self._rates.get(piece["kind"], float("inf"))
+
+
+def _are_rivals(one: Piece, other: Piece) -> bool:
+    same_pair = one["instance_key"] == other["instance_key"] and one["seed"] == other["seed"]
+    return same_pair and bool(one["time_limit"] and other["time_limit"])
 
 
 def _size(piece: Piece) -> float:

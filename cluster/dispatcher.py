@@ -1,12 +1,14 @@
 """The process that talks to Ray: `python -m vrptune.cluster.dispatcher SOCKET FOLDER WORKERS [ADDRESS]`.
 
-Being apart from the driver, it feeds the workers while the driver samples or writes, it ends Ray however the driver
-ends, and Ray's environment, signal handlers and fatal exits stay out of the user's process.
+It is a process of its own for three reasons: it feeds the workers while the driver samples or writes, it ends Ray
+however the driver ends, and it keeps Ray's environment, signal handlers and fatal exits out of the user's process.
 """
 
 import contextlib
 import logging
 import os
+import re
+import secrets
 import socket
 import sys
 import threading
@@ -15,17 +17,38 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
+from ..solver.errors import VrptuneError
 from . import shipping
 from .backlog import Backlog
-from .environment import end_session, host_and_port
+from .calibration import Calibration
+from .environment import SLURM, end_session, host_and_port, is_loopback
 from .link import Link, Message
 from .pieces import Machine, Piece, failure
+from .slurm import Allocation
+from .throttle import Throttle
 
-TRIES = 4  # for a piece whose worker dies; a lost node does not count
+# How often one piece may be lost. A lost node does not count. Only the first kind is stored as a failed run: the
+# other two are the machine's faults, and stop the job.
+TRIES = {"solver killed": 4, "worker broken": 6, "short of memory": 30}
 _PULSE_SECONDS = 1.0
+_JOIN_SECONDS = 300.0  # that `cluster check` waits for all nodes of a Slurm allocation
 _NOWHERE = Machine(host="", cpu_model="", software={})
+
+
+class _GivenUp(Exception):
+    """The machines keep losing runs."""
+
+
+class _Node(NamedTuple):
+    host: str
+    cpus: int
+
+
+class _Task(NamedTuple):
+    batch: list[Piece]
+    avoided: set[str]  # nodes
 
 
 class Dispatcher:
@@ -33,10 +56,15 @@ class Dispatcher:
         self.folder, self.workers, self.address = folder, workers, address
         self.inbox: SimpleQueue[Message] = SimpleQueue()
         self.backlog = Backlog()
+        self.throttle = Throttle()
         self.goods: dict[str, Any] = {}
-        self.running: dict[Any, list[Piece]] = {}
-        self.tries: Counter[tuple[int, int]] = Counter()
-        self.cpus = 0
+        self.running: dict[Any, _Task] = {}
+        self.losses: Counter[tuple[str, int, int]] = Counter()
+        self.nodes: dict[str, _Node] = {}  # those that have CPUs
+        self.calibration: Calibration | None = None
+        self.awaited_models: set[str] = set()  # timed, but the driver has not sent their factor yet
+        self.allocation: Allocation | None = None
+        self.began = time.monotonic()
         self.link = Link(channel, self._deliver)
 
     def serve(self) -> None:
@@ -48,28 +76,41 @@ class Dispatcher:
                 getattr(self, f"_on_{subject}")(content)
                 if subject == "ended" or self.inbox.empty():
                     self._feed()
+        except _GivenUp as error:
+            self.link.send("given up", str(error))
         except Exception as error:
             self.link.send("failed", _cause(error))
-            threading.Event().wait()  # until the driver has read it and hangs up
+        threading.Event().wait()  # until the driver has read it and hangs up
 
     def _deliver(self, message: Message) -> None:
         if message[0] == "closed":  # acted on in the link's thread, since the main one may be stuck in Ray
+            if self.allocation:
+                self.allocation.stop()
             end_session(os.getpid(), self.folder)
             os._exit(0)
         self.inbox.put(message)
 
     def _connect(self) -> None:
-        if self.address and self.address != "auto":  # Ray would try a wrong address for minutes
-            socket.create_connection(host_and_port(self.address), timeout=15).close()
+        ours: dict[str, Any] = {"address": "local", "include_dashboard": False, "_temp_dir": str(self.folder)}
+        if self.address == SLURM:
+            self.allocation = Allocation()
+            head = self.allocation.our_address()
+            os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32))  # for this job alone
+            if is_loopback(head):
+                os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+            options: dict[str, Any] = ours | {"num_cpus": 0, "_node_ip_address": head}
+        elif self.address:
+            if self.address != "auto":  # Ray would try a wrong address for minutes
+                socket.create_connection(host_and_port(self.address), timeout=15).close()
+            options = {"address": self.address}
+        else:
+            options = ours | {"num_cpus": self.workers}
         import ray
 
-        quiet: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
-        if self.address:
-            ray.init(address=self.address, **quiet)
-        else:
-            ray.init(
-                address="local", include_dashboard=False, num_cpus=self.workers, _temp_dir=str(self.folder), **quiet
-            )
+        self.link.send("connecting")
+        ray.init(**options, logging_level=logging.ERROR, log_to_driver=False)
+        if self.allocation:
+            self.allocation.join(ray.get_runtime_context().gcs_address, os.environ["RAY_AUTH_TOKEN"], self.link.send)
         ray.cloudpickle.register_pickle_by_value(shipping)
         self.ray = ray
         self.task = ray.remote(num_cpus=1, max_retries=0)(shipping.solve)
@@ -80,72 +121,151 @@ class Dispatcher:
         """The driver takes silence to mean that the head is gone."""
         while True:
             with contextlib.suppress(Exception):
-                cpus = int(self.ray.cluster_resources().get("CPU", 0))
-                self.link.send("cpus", cpus)
-                self.inbox.put(("cpus", cpus))
+                nodes = {
+                    node["NodeID"]: _Node(node["NodeManagerHostname"], int(node["Resources"]["CPU"]))
+                    for node in self.ray.nodes()
+                    if node["Alive"] and node["Resources"].get("CPU")
+                }
+                self.link.send("cpus", sum(node.cpus for node in nodes.values()))
+                self.inbox.put(("nodes", nodes))
             time.sleep(_PULSE_SECONDS)
 
-    def _on_cpus(self, cpus: int) -> None:
-        self.cpus = cpus
+    def _on_nodes(self, nodes: dict[str, _Node]) -> None:
+        if nodes.keys() != self.nodes.keys():
+            for reference, task in self.running.items():
+                if task.avoided and nodes.keys() <= task.avoided:  # it would wait for ever
+                    self.ray.cancel(reference)
+        self.nodes = nodes
 
     def _on_goods(self, goods: tuple[str, Any]) -> None:
         self.goods[goods[0]] = self.ray.put(goods[1])
 
+    def _on_calibration(self, calibration: Calibration) -> None:
+        self.calibration = calibration
+        self.awaited_models -= calibration["factors"].keys()
+
     def _on_forget(self, _: None) -> None:
         self.goods.clear()
-        self.tries.clear()
+        self.losses.clear()
+        self.awaited_models.clear()
+        self.calibration = None
 
     def _on_piece(self, piece: Piece) -> None:
         self.backlog.add(piece)
 
+    def _on_retry(self, pieces: list[Piece]) -> None:
+        self.backlog.put_back(pieces)
+
     def _feed(self) -> None:
         """Keep a short queue in Ray: workers find their next task there, and an autoscaler sees the demand."""
-        wanted = (self.workers or 2 * self.cpus + 1) if self.address else self.workers + 1
+        if not self.backlog or self.awaited_models:
+            return
+        cpus = sum(node.cpus for node in self.nodes.values())
+        wanted = (self.workers or 2 * cpus + 1) if self.address else self.workers + 1
+        if (limit := self.throttle.limit({name: node.cpus for name, node in self.nodes.items()})) is not None:
+            wanted = min(wanted, limit)
+        task = self.task
+        if avoided := self.throttle.paused():
+            task = task.options(label_selector={"ray.io/node-id": f"!in({','.join(sorted(avoided))})"})
         while self.backlog and len(self.running) < wanted:
-            batch = self.backlog.take(min(self.cpus, wanted))
-            reference = self.task.remote(self.package, batch, self._goods_for(batch))
-            self.running[reference] = batch
+            batch = self.backlog.take(min(cpus, wanted))
+            reference = task.remote(self.package, batch, self._goods_for(batch), self.calibration)
+            self.running[reference] = _Task(batch, avoided)
             reference.future().add_done_callback(partial(self._note_end, reference))
 
     def _note_end(self, reference: Any, future: Any) -> None:
         self.inbox.put(("ended", (reference, future)))
 
     def _goods_for(self, batch: list[Piece]) -> dict[str, Any]:
-        keys = {key for piece in batch for key in (piece["version"], piece["instance_key"])}
+        pieces = [*batch, self.calibration["benchmark"]] if self.calibration else batch
+        keys = {key for piece in pieces for key in (piece["version"], piece["instance_key"])}
         return {self.package: self.toolkit} | {key: self.goods[key] for key in keys}
 
     def _on_ended(self, ended: tuple[Any, Any]) -> None:
-        batch = self.running.pop(ended[0])
-        try:
-            report = ended[1].result()
-        except self.ray.exceptions.NodeDiedError:
-            report = {"outcomes": [], "killed": None}
-        except Exception as error:
-            report = {"outcomes": [], "killed": _cause(error)}
+        batch = self.running.pop(ended[0]).batch
+        report = self._report(ended[1])
         outcomes, rest = report["outcomes"], batch[len(report["outcomes"]) :]
         for piece, outcome in zip(batch, outcomes, strict=False):
             if not outcome["error"]:
                 self.backlog.learn(piece, outcome["wall_seconds"])
-        if report["killed"] and rest:
-            part = rest[0]["id"], (rest[0]["restarts"] or [0])[0]
-            self.tries[part] += 1
-            if self.tries[part] >= TRIES:
-                outcomes.append(failure(rest.pop(0), f"it was lost {TRIES} times: {report['killed']}", _NOWHERE))
-        self.backlog.put_back(rest)
         if outcomes:
             self.link.send("outcomes", outcomes)
+        if "fault" in report:
+            self._after_machine_fault(rest, *report["fault"])
+        elif report["killed"] and rest:
+            self._after_kill(rest, report["killed"])
+        else:
+            self.backlog.put_back(rest)
+        if "timing" in report and self.calibration:
+            model = report["timing"][0]
+            if model not in self.calibration["factors"] and model not in self.awaited_models:
+                self.awaited_models.add(model)
+                self.link.send("timing", report["timing"])
+
+    def _report(self, future: Any) -> dict[str, Any]:
+        """What `shipping.solve` returned, or the like for a task that Ray lost."""
+        report: dict[str, Any] = {"outcomes": [], "killed": None}
+        try:
+            return future.result()
+        except (self.ray.exceptions.NodeDiedError, self.ray.exceptions.TaskCancelledError):
+            return report
+        except self.ray.exceptions.OutOfMemoryError as error:
+            node = re.search(r"Memory on the node \(IP: \S+, ID: (\w+)\)", str(error))
+            return report | {"fault": (node and node[1], "ShortOfMemory", "Ray ended a run")}
+        except Exception as error:
+            return report | {"fault": (None, *_cause(error).split(": ", 1))}
+
+    def _after_kill(self, pieces: list[Piece], cause: str) -> None:
+        losses = self._count_loss("solver killed", pieces[0])
+        if losses < TRIES["solver killed"]:
+            self._retry_later(pieces, losses)
+        else:
+            self.link.send("outcomes", [failure(pieces[0], f"it was lost {losses} times: {cause}", _NOWHERE)])
+            self.backlog.put_back(pieces[1:])
+
+    def _after_machine_fault(self, pieces: list[Piece], node: str | None, kind: str, detail: str) -> None:
+        is_memory = kind in ("ShortOfMemory", "MemoryError")
+        place = "This machine" if not self.address else self.nodes[node].host if node in self.nodes else "A node"
+        problem = (
+            f"{place} is short of memory" if is_memory else f"{place} could not make a run ({kind}: {detail[:400]})"
+        )
+        loss = "short of memory" if is_memory else "worker broken"
+        losses = self._count_loss(loss, pieces[0])
+        if losses >= TRIES[loss]:
+            cure = "; free some, or ask for more, or set VRPTUNE_MEMORY_GB to fail the runs that take too much"
+            raise _GivenUp(
+                f"one run was lost {losses} times, through no fault of the solver. {problem}{cure * is_memory}"
+            )
+        if node not in self.nodes:
+            self._retry_later(pieces, losses)
+            return
+        self.backlog.put_back(pieces)
+        if limits := self.throttle.fault(node, min(self.nodes[node].cpus, len(self.running) + 1)):
+            going_on = f"It gets no new run for {limits.pause:g} s, and then {limits.tasks} at a time. Nothing is lost."
+            self.link.send("notice", f"{problem}. {going_on}")
+
+    def _count_loss(self, kind: str, piece: Piece) -> int:
+        key = kind, piece["id"], (piece["restarts"] or [0])[0]
+        self.losses[key] += 1
+        return self.losses[key]
+
+    def _retry_later(self, pieces: list[Piece], losses: int) -> None:
+        threading.Timer(min(0.25 * 2**losses, 60), self.inbox.put, [("retry", pieces)]).start()
 
     def _on_check(self, piece: Piece) -> None:
         """Try the piece on every node that has CPUs."""
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
         nodes = [node for node in self.ray.nodes() if node["Alive"]]
+        if self.allocation and len(nodes) <= self.allocation.nodes and time.monotonic() < self.began + _JOIN_SECONDS:
+            threading.Timer(_PULSE_SECONDS, self.inbox.put, [("check", piece)]).start()
+            return
         trials = {}
         for node in nodes:
             if node["Resources"].get("CPU"):
                 there = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
                 task = self.task.options(num_cpus=0, scheduling_strategy=there)  # also on a node that is busy
-                trials[node["NodeID"]] = task.remote(self.package, [piece], self._goods_for([piece]))
+                trials[node["NodeID"]] = task.remote(self.package, [piece], self._goods_for([piece]), None)
         self.ray.wait(list(trials.values()), num_returns=len(trials), timeout=600)
         findings = []
         for node in nodes:
@@ -153,9 +273,8 @@ class Dispatcher:
             if node["NodeID"] in trials:
                 try:
                     report = self.ray.get(trials[node["NodeID"]], timeout=1)
-                    outcome = (
-                        report["outcomes"][0] if report["outcomes"] else failure(piece, report["killed"], _NOWHERE)
-                    )
+                    cause = report["killed"] or ": ".join(report.get("fault", ())[1:])
+                    outcome = report["outcomes"][0] if report["outcomes"] else failure(piece, cause, _NOWHERE)
                 except Exception as error:
                     outcome = failure(piece, _cause(error), _NOWHERE)
             findings.append((node["NodeManagerAddress"], int(node["Resources"].get("CPU", 0)), outcome))
@@ -163,6 +282,8 @@ class Dispatcher:
 
 
 def _cause(error: BaseException) -> str:
+    if isinstance(error, VrptuneError):
+        return str(error)
     error = getattr(error, "cause", None) or error  # what a task raised, without Ray's traceback around it
     return f"{type(error).__name__}: {' '.join(str(error).split())[:600]}"
 

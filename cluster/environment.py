@@ -19,8 +19,18 @@ from pathlib import Path
 import psutil
 
 from ..solver.errors import InputError
+from .machine import allocated_cpus, available_cpus
 
 _LONGEST_FOLDER = 40  # Ray's sockets lie deep below it, and a socket's path has at most 107 bytes
+SLURM = "slurm"  # the address of the Slurm allocation that the command runs in
+# Ray's own limits, of 5 to 60 s, are too short for a busy machine.
+_PATIENT = {
+    "RAY_agent_register_timeout_ms": "300000",
+    "RAY_gcs_rpc_server_connect_timeout_s": "120",
+    "RAY_gcs_server_port_wait_time_s": "120",
+    "RAY_worker_register_timeout_seconds": "600",
+}
+_PATHS = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH", "TMPDIR", "XDG_CACHE_HOME", "VRPTUNE_CACHE", "NUMBA_CACHE_DIR")
 _SECRETS = ("RAY_AUTH_TOKEN", "MLFLOW_TRACKING_PASSWORD", "MLFLOW_TRACKING_TOKEN")
 
 
@@ -29,11 +39,19 @@ def cluster_address(given: str | None) -> str | None:
     address = (given or os.environ.get("RAY_ADDRESS") or "local").strip()
     if address in ("local", "auto"):
         return None if address == "local" else address
+    if address == SLURM:
+        if "SLURM_JOB_NUM_NODES" not in os.environ or not shutil.which("srun"):
+            cure = "start the command with sbatch, as in examples/clusters/slurm.sbatch, or inside salloc"
+            raise InputError(f"--cluster slurm needs a Slurm allocation and srun; {cure}")
+        if int(os.environ.get("SLURM_STEP_NUM_TASKS", "1")) > 1 and "SLURM_PROCID" in os.environ:
+            raise InputError("srun started this command several times; leave out srun, since --cluster slurm calls it")
+        is_alone_here = os.environ["SLURM_JOB_NUM_NODES"] == "1" and "SLURMD_NODENAME" in os.environ
+        return None if is_alone_here and available_cpus() >= allocated_cpus() else SLURM
     if address.startswith(("http://", "https://")):
         cure = "run `ray job submit -- vrptune ...`, or give --cluster HOST:6379, or --cluster local"
         raise InputError(f"{redacted(address)} is the address of Ray's job server, not of a cluster; {cure}")
     if not (found := re.fullmatch(r"(?:ray://)?[\w.:\[\]-]+:(\d{1,5})", address)) or int(found[1]) > 65535:
-        cure = "give HOST:PORT, ray://HOST:PORT, auto or local"
+        cure = "give HOST:PORT, ray://HOST:PORT, slurm, auto or local"
         raise InputError(f"{redacted(address)!r} is no address of a Ray cluster; {cure}")
     return address
 
@@ -44,7 +62,7 @@ def host_and_port(address: str) -> tuple[str, int]:
 
 
 def check_limits() -> None:
-    """Workers read these two, where a mistake would fail every run."""
+    """Check the two limits that workers read, since a mistake there would fail every run."""
     for name in ("VRPTUNE_HANG_SECONDS", "VRPTUNE_MEMORY_GB"):
         with contextlib.suppress(ValueError):
             if 0 < float(os.environ.get(name) or 1) < math.inf:
@@ -53,19 +71,22 @@ def check_limits() -> None:
 
 
 def private_folder() -> Path:
-    """A home and a temporary folder for one Ray."""
+    """An empty folder that is the home, the current and the temporary folder of one Ray."""
     short = len(os.fsencode(tempfile.gettempdir())) + len("/vrp-12345678") <= _LONGEST_FOLDER
-    folder = Path(tempfile.mkdtemp(prefix="vrp-", dir=None if short else "/tmp"))
+    folder = Path(tempfile.mkdtemp(prefix="vrp-", dir=None if short else "/tmp")).absolute()
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")  # nothing else stops the metadata queries
     return folder
 
 
-def ray_environment(folder: Path, address: str | None) -> dict[str, str]:
+def ray_environment(folder: Path, address: str | None, ours: bool = False) -> dict[str, str]:
+    """For a process that starts or joins a Ray. `ours` is true if vrptune has started the head at that address."""
     environment = {
+        **(_PATIENT if ours or address in (None, SLURM) else {}),
         "RAY_worker_niceness": "0",  # at Ray's 15, any other program on the machine starves the runs
         "RAY_task_events_report_interval_ms": "0",  # only the dashboard reads them, and they pile up
         **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"),
         **os.environ,
+        **{name: _absolute(paths) for name in (*_PATHS, "RAY_AUTH_TOKEN_PATH") if (paths := os.environ.get(name))},
         "HOME": str(folder),
         "VRPTUNE_REAL_HOME": str(Path.home()),
         "PYTHONUSERBASE": site.getuserbase(),
@@ -74,15 +95,19 @@ def ray_environment(folder: Path, address: str | None) -> dict[str, str]:
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     }
     environment.pop("RAY_ADDRESS", None)
-    if address is None or _is_loopback(address):
+    if address is None or (address not in ("auto", SLURM) and is_loopback(host_and_port(address)[0])):
         environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # means loopback, on Linux too
     if address and not os.environ.get("RAY_AUTH_TOKEN") and (token := Path.home() / ".ray" / "auth_token").exists():
         environment.setdefault("RAY_AUTH_TOKEN_PATH", str(token))
     return environment
 
 
-def _is_loopback(address: str) -> bool:
-    host = "" if address == "auto" else host_and_port(address)[0]
+def _absolute(paths: str) -> str:
+    """Ray runs in another folder. An empty entry, which would stand for the user's current folder, is dropped."""
+    return os.pathsep.join(os.path.abspath(path) for path in paths.split(os.pathsep) if path)
+
+
+def is_loopback(host: str) -> bool:
     with contextlib.suppress(ValueError):
         return ipaddress.ip_address(host).is_loopback
     return host == "localhost"
@@ -109,6 +134,11 @@ def _lives_in(pid: int, session: int) -> bool:
         return os.getsid(pid) == session and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except (OSError, psutil.Error):
         return False
+
+
+def last_line(log: Path) -> str:
+    lines = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
+    return lines[-1].strip()[:400] if lines else "its process ended"
 
 
 def redacted(text: str) -> str:

@@ -17,6 +17,8 @@ from typing import Any, NoReturn
 
 import psutil
 
+from .machine import out_of_memory_kills, usable_memory
+
 _TICK = 0.25
 _FROM_OUTSIDE = (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT)
 _CRASHES = (signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGILL)
@@ -27,17 +29,22 @@ SignOfLife = Callable[..., None]
 
 
 class SolverFault(Exception):
-    """The solver's own doing: another try would end the same way."""
+    """A fault of the solver itself: another try would end the same way."""
 
 
 class Killed(Exception):
     """A signal from outside, as when a node is pre-empted: another try may succeed."""
 
 
+class ShortOfMemory(Exception):
+    """The machine's fault, not the solver's: the run is made again later, beside fewer others."""
+
+
 def guarded(work: Callable[[SignOfLife], Iterator[Any]], patience: float) -> Iterator[Any]:
     """Yield what `work` yields in a fork. It must yield, or call its argument, every `patience` seconds."""
     reader, writer = Pipe(duplex=False)
     with reader, mmap.mmap(-1, 1) as pulse:
+        memory = _MemoryWatch()
         if (pid := os.fork()) == 0:
             _be_the_child(work, writer, pulse)
         writer.close()
@@ -48,7 +55,7 @@ def guarded(work: Callable[[SignOfLife], Iterator[Any]], patience: float) -> Ite
                     try:
                         result = reader.recv()
                     except (EOFError, OSError):
-                        raise _fate(pid) from None
+                        raise _cause_of_death(pid, memory) from None
                     if result is None:
                         return
                     silence = 0.0
@@ -57,10 +64,10 @@ def guarded(work: Callable[[SignOfLife], Iterator[Any]], patience: float) -> Ite
                 # Ticks are counted, not the clock, so that a suspended machine does not look like a hang.
                 silence, pulse[0] = 0.0 if pulse[0] else silence + _TICK, 0
                 if child.status() == psutil.STATUS_ZOMBIE and not reader.poll():  # its children hold the pipe open
-                    raise _fate(pid)
+                    raise _cause_of_death(pid, memory)
                 if silence > patience:
                     raise SolverFault(f"the solver hung: no progress for {patience:g} s (VRPTUNE_HANG_SECONDS)")
-                _check_memory(child)
+                memory.check(child)
         finally:
             for end in (os.killpg, os.kill):
                 with contextlib.suppress(ProcessLookupError, PermissionError):
@@ -88,24 +95,49 @@ def _be_the_child(work: Callable[[SignOfLife], Iterator[Any]], writer: Connectio
         os._exit(1)
 
 
-def _fate(pid: int) -> Exception:
+class _MemoryWatch:
+    """Tells a solver that takes too much memory from a machine that has too little left.
+
+    Without VRPTUNE_MEMORY_GB, a run is to blame only if it alone holds more than half of the memory.
+    """
+
+    def __init__(self) -> None:
+        self._kills = out_of_memory_kills()
+        self._used = 0
+
+    def check(self, child: psutil.Process) -> None:
+        with contextlib.suppress(psutil.Error):
+            self._used = max(self._used, child.memory_info().rss)
+        chosen, machine = os.environ.get("VRPTUNE_MEMORY_GB"), psutil.virtual_memory()
+        if not chosen and machine.available > 0.1 * machine.total:
+            return
+        with contextlib.suppress(psutil.Error):  # finding the children is slow, so it waits until it matters
+            self._used = sum(process.memory_info().rss for process in (child, *child.children(recursive=True)))
+        if chosen:
+            if self._used > float(chosen) * 1e9:
+                raise SolverFault(f"the solver took {self._gigabytes}, and VRPTUNE_MEMORY_GB allows {chosen}")
+        elif self._used > 0.8 * machine.total / (os.cpu_count() or 1):  # its CPU's share
+            raise self.shortage()
+
+    def system_has_killed(self) -> bool:
+        return out_of_memory_kills() > self._kills
+
+    def shortage(self) -> Exception:
+        if self._used > (usable := usable_memory()) / 2:
+            return SolverFault(f"the solver took {self._gigabytes}, of the {usable / 1e9:.1f} GB that all runs share")
+        return ShortOfMemory(f"a run that held {self._gigabytes} was ended")
+
+    @property
+    def _gigabytes(self) -> str:
+        return f"{self._used / 1e9:.1f} GB of memory"
+
+
+def _cause_of_death(pid: int, memory: _MemoryWatch) -> Exception:
     status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
     if status >= 0:
         return SolverFault(f"the solver exited with status {status}")
+    if -status == signal.SIGKILL and memory.system_has_killed():
+        return memory.shortage()
     if -status in _FROM_OUTSIDE:
-        return Killed(f"the solver was ended by {signal.Signals(-status).name}, perhaps for want of memory")
+        return Killed(f"the solver was ended by {signal.Signals(-status).name}")
     return SolverFault(f"the solver crashed ({signal.strsignal(-status)})")
-
-
-def _check_memory(child: psutil.Process) -> None:
-    """Without a set limit, a run may take more than its CPU's share for as long as the machine can spare it."""
-    if chosen := os.environ.get("VRPTUNE_MEMORY_GB"):
-        limit, reason = float(chosen) * 1e9, f"VRPTUNE_MEMORY_GB allows {chosen}"
-    elif (memory := psutil.virtual_memory()).available < 0.1 * memory.total:
-        limit, reason = 0.8 * memory.total / (os.cpu_count() or 1), "the machine had little left"
-    else:
-        return
-    with contextlib.suppress(psutil.Error):
-        used = sum(process.memory_info().rss for process in (child, *child.children(recursive=True)))
-        if used > limit:
-            raise SolverFault(f"the solver took {used / 1e9:.1f} GB of memory, and {reason}")

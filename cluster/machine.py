@@ -4,12 +4,15 @@ import contextlib
 import math
 import os
 import platform
+import re
 import socket
 import subprocess
 import sys
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+
+import psutil
 
 from .pieces import Machine
 
@@ -25,6 +28,31 @@ def available_cpus() -> int:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         counts.append(math.ceil(int(quota) / int(period)))
     return max(1, min(counts))
+
+
+def allocated_cpus() -> int:
+    """The CPUs on all nodes of the Slurm allocation, or 0 outside one. Slurm lists them as in `72(x2),36`."""
+    groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_JOB_CPUS_PER_NODE", ""))
+    return sum(int(cpus) * int(nodes or 1) for cpus, nodes in groups)
+
+
+def usable_memory() -> int:
+    """The bytes of memory that the machine has, or fewer if Slurm or a container sets a limit."""
+    limits = [psutil.virtual_memory().total]
+    with contextlib.suppress(KeyError, ValueError):
+        limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) << 20)
+    with contextlib.suppress(KeyError, ValueError):
+        limits.append(int(os.environ["SLURM_MEM_PER_CPU"]) * int(os.environ["SLURM_CPUS_ON_NODE"]) << 20)
+    with contextlib.suppress(OSError, ValueError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(filter(None, limits))  # to Slurm, 0 means all
+
+
+def out_of_memory_kills() -> int:
+    """How many processes Linux has killed on this machine for lack of memory."""
+    with contextlib.suppress(OSError, IndexError):
+        return int(re.findall(r"^oom_kill (\d+)", Path("/proc/vmstat").read_text(), re.MULTILINE)[0])
+    return 0
 
 
 @cache

@@ -1,11 +1,13 @@
 """Pieces in, outcomes out: the driver's handle on a local Ray or on a cluster."""
 
 import atexit
+import contextlib
 import os
 import socket
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
 from typing import Any, ClassVar
@@ -13,12 +15,16 @@ from typing import Any, ClassVar
 from ..solver.errors import VrptuneError
 from ..solver.problem import Instance
 from ..solver.running import Snapshot
-from .environment import end_session, private_folder, ray_environment, redacted
+from .environment import SLURM, end_session, last_line, private_folder, ray_environment, redacted
 from .link import Link, Message
 from .pieces import Outcome, Piece
+from .slurm import STOP_SECONDS
 
-_CLUSTER_PATIENCE = 40.0
-_LOCAL_PATIENCE = 300.0
+_CLUSTER_PATIENCE = 40.0  # seconds of silence from a head that someone else has started
+_OWN_PATIENCE = 300.0
+_STARTS = 6
+_SLOW_START_SECONDS = 10.0  # a start that fails sooner was no timeout, so it would fail again
+_NOTICE_SECONDS = 20.0
 _IDLE_SECONDS = 60.0  # a script's next job is spared Ray's start
 _TICK = 0.25
 
@@ -30,19 +36,27 @@ class Pool:
     _idle_lock = threading.Lock()
 
     def __init__(self, workers: int, address: str | None) -> None:
-        self.address, self.cpus = address, None if address else workers
+        self.address, self._workers = address, workers
+        self.cpus: int | None = None  # until Ray is up
         self._setting = _setting(workers, address)
-        self._inbox: SimpleQueue[Message] = SimpleQueue()
         self._sent: set[str] = set()
-        self._silence, self._connected, self._closed = 0.0, False, False
+        self._early: list[Message] = []  # sent before Ray was up, and sent again if it has to be started again
+        self._starts = 0
         self._expiry: threading.Timer | None = None
+        self._start()
+
+    def _start(self) -> None:
+        self._inbox: SimpleQueue[Message] = SimpleQueue()
+        self._starts += 1
+        self._began, self._silence, self._patience, self._closed = time.monotonic(), 0.0, _OWN_PATIENCE, False
         self._folder = private_folder()
         ours, theirs = socket.socketpair()
-        arguments = [str(theirs.fileno()), str(self._folder), str(workers), *filter(None, [address])]
+        arguments = [str(theirs.fileno()), str(self._folder), str(self._workers), *filter(None, [self.address])]
         with theirs, (self._folder / "dispatcher.log").open("wb") as log:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", f"{__package__}.dispatcher", *arguments],
-                env=ray_environment(self._folder, address),
+                env=ray_environment(self._folder, self.address),
+                cwd=self._folder,  # Ray's workers look for modules in this folder first
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -51,6 +65,8 @@ class Pool:
             )
         self._link = Link(ours, self._inbox.put)
         atexit.register(self.close)
+        for message in self._early:
+            self._link.send(*message)
 
     @classmethod
     def acquire(cls, workers: int, address: str | None) -> "Pool":
@@ -83,35 +99,68 @@ class Pool:
         """End everything under way. A cluster ends the tasks of a driver that has gone."""
         if not self._closed:
             self._link.close()
+            if self.address == SLURM:  # give the nodes time to clean up before the batch job ends
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    self._process.wait(STOP_SECONDS)
             end_session(self._process.pid, self._folder)
             self._process.wait()
             self._closed = True
             atexit.unregister(self.close)
 
     def submit(self, piece: Piece, snapshot: "Snapshot", instance: "Instance", subject: str = "piece") -> None:
-        self._send_once(snapshot.version, lambda: dict(snapshot.files))
-        self._send_once(instance.key, instance.to_bytes)
-        self._link.send(subject, piece)
+        self._send_goods(snapshot, instance)
+        self._send(subject, piece)
 
-    def _send_once(self, key: str, content: Callable[[], Any]) -> None:
-        if key not in self._sent:
-            self._link.send("goods", (key, content()))
-            self._sent.add(key)
+    def calibrate(self, benchmark: Piece, snapshot: Snapshot, instance: Instance, factors: dict[str, float]) -> None:
+        """Scale time limits by each CPU model's factor. A model without one is first timed on the benchmark.
 
-    def receive(self, subject: str = "outcomes") -> list[Any]:
-        """What has arrived, after a short wait if nothing has. Raises VrptuneError once Ray is lost."""
+        Work then waits until the caller has answered that timing with another call.
+        """
+        self._send_goods(snapshot, instance)
+        self._send("calibration", {"benchmark": benchmark, "factors": factors})
+
+    def _send_goods(self, snapshot: Snapshot, instance: Instance) -> None:
+        for key, content in ((snapshot.version, lambda: dict(snapshot.files)), (instance.key, instance.to_bytes)):
+            if key not in self._sent:
+                self._send("goods", (key, content()))
+                self._sent.add(key)
+
+    def _send(self, subject: str, content: Any) -> None:
+        self._link.send(subject, content)
+        if self.cpus is None:
+            self._early.append((subject, content))
+
+    def receive(
+        self,
+        subject: str = "outcomes",
+        say: Callable[[str], object] = lambda text: None,
+        timed: Callable[[str, float | None], object] = lambda model, seconds: None,
+    ) -> list[Any]:
+        """What has arrived, after a short wait if nothing has. Raises VrptuneError once Ray is lost.
+
+        `say` gets messages for the user, and `timed` a CPU model's seconds on the benchmark.
+        """
         try:
             found, content = self._inbox.get(timeout=_TICK)
         except Empty:
-            self._silence += _TICK
-            if self._silence > (_CLUSTER_PATIENCE if self.address else _LOCAL_PATIENCE):
-                raise self._lost(f"no answer for {self._silence:.0f} s") from None
+            self._wait(say)
             return []
         self._silence = 0.0
-        if found == "cpus":
-            self.cpus, self._connected = content, True
-        elif found in ("failed", "closed"):
-            raise self._lost(content or self._last_words())
+        match found:
+            case "connecting" if not self._is_ours:
+                self._patience = _CLUSTER_PATIENCE
+            case "cpus":
+                self.cpus, self._early = content, []
+            case "notice":
+                say(redacted(content))
+            case "timing":
+                timed(*content)
+            case "terminated":  # Slurm signalled the nodes, and means the whole job
+                raise KeyboardInterrupt
+            case "given up":
+                raise VrptuneError(redacted(content))
+            case "failed" | "closed":
+                self._start_again_or_raise(content or last_line(self._folder / "dispatcher.log"), say)
         return content if found == subject else []
 
     def arrived(self) -> list[Outcome]:
@@ -119,20 +168,39 @@ class Pool:
         messages = [self._inbox.get() for _ in range(self._inbox.qsize())]
         return [outcome for subject, content in messages if subject == "outcomes" for outcome in content]
 
-    def _last_words(self) -> str:
-        log = self._folder / "dispatcher.log"
-        lines = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
-        return lines[-1][:400] if lines else "its process ended"
+    @property
+    def _is_ours(self) -> bool:
+        return self.address in (None, SLURM)
 
-    def _lost(self, cause: str) -> VrptuneError:
-        if not self.address:
-            problem = f"the local Ray {'stopped' if self._connected else 'did not start'} ({cause})"
-        elif self._connected:
-            problem = f"the head of the Ray cluster at {self.address} is gone ({cause}); start it again"
-        else:
-            cure = "check the address, that the head runs, and that this machine has its token and Ray version"
-            problem = f"cannot join the Ray cluster at {self.address} ({cause}); {cure}"
-        return VrptuneError(redacted(problem))
+    def _wait(self, say: Callable[[str], object]) -> None:
+        self._silence += _TICK  # not the clock's time, which also passes while the machine is suspended
+        if self._silence > self._patience:
+            self._start_again_or_raise(f"no answer for {self._silence:.0f} s", say)
+        elif self._silence == _NOTICE_SECONDS and self.cpus is None and self._is_ours:
+            say(f"Ray is slow to start{_load()}. Waiting.")
+
+    def _start_again_or_raise(self, cause: str, say: Callable[[str], object]) -> None:
+        """Some of Ray's timeouts at its start cannot be set, and a busy machine misses them."""
+        was_slow = time.monotonic() - self._began > _SLOW_START_SECONDS
+        if not (self._is_ours and self.cpus is None and was_slow and self._starts < _STARTS):
+            raise VrptuneError(redacted(self._problem(cause))) from None
+        say(f"Ray did not start in time{_load()}. Starting it again, try {self._starts + 1} of {_STARTS}.")
+        self.close()
+        self._start()
+
+    def _problem(self, cause: str) -> str:
+        if self._is_ours:
+            ray = "Ray on the Slurm nodes" if self.address else "the local Ray"
+            return f"{ray} {'did not start' if self.cpus is None else 'stopped'} ({cause})"
+        if self.cpus is not None:
+            return f"the head of the Ray cluster at {self.address} is gone ({cause}); start it again"
+        cure = "check the address, that the head runs, and that this machine has its token and Ray version"
+        return f"cannot join the Ray cluster at {self.address} ({cause}); {cure}"
+
+
+def _load() -> str:
+    load, cpus = os.getloadavg()[0], os.cpu_count() or 1
+    return f", since the machine is busy (a load of {load:.0f} on {cpus} CPUs)" if load > 1.5 * cpus else ""
 
 
 def _setting(workers: int, address: str | None) -> tuple[Any, ...]:

@@ -22,11 +22,19 @@ def toolkit() -> tuple[str, dict[str, bytes]]:
     return f"vrptune_node_{hashlib.sha256(b''.join(sources.values())).hexdigest()[:12]}", sources
 
 
-def solve(package: str, pieces: list[Any], goods: dict[str, Any]) -> Any:
-    """The Ray task. `goods` are references by key, so that a worker fetches only what it has not seen."""
+def solve(package: str, pieces: list[Any], goods: dict[str, Any], calibration: Any) -> Any:
+    """The Ray task. `goods` are references by key, so that a worker fetches only what it has not seen.
+
+    The solver's faults are among the outcomes. An exception is the node's fault, and is reported with the node.
+    """
     import ray
 
-    return _shipped(package, "cluster.task", goods).perform(pieces, lambda key: ray.get(goods[key]))
+    try:
+        worker = _shipped(package, "cluster.calibration", goods)
+        return worker.perform_calibrated(pieces, lambda key: ray.get(goods[key]), calibration)
+    except Exception as error:
+        fault = ray.get_runtime_context().get_node_id(), type(error).__name__, str(error)
+        return {"outcomes": [], "killed": None, "fault": fault}
 
 
 def _shipped(package: str, name: str, goods: dict[str, Any]) -> ModuleType:

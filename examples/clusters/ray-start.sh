@@ -11,15 +11,16 @@
 set -eu
 role=${1:?give head or node} head=${2:?give the IP address of the head}
 export RAY_USAGE_STATS_ENABLED=0
+cpus=$(env -u OMP_NUM_THREADS -u OMP_THREAD_LIMIT nproc) # nproc obeys these two
 
 if [ "$role" = head ]; then
     # One CPU is left to the driver and MLflow.
-    exec ray start --head --node-ip-address="$head" --port=6379 --num-cpus=$(($(nproc) - 1)) \
+    exec ray start --head --node-ip-address="$head" --port=6379 --num-cpus=$((cpus - 1)) \
         --include-dashboard=false --block
 fi
 # Ray ends a node that was cut off for a minute, so start it again when it ends.
 trap exit INT TERM
 while true; do
-    ray start --address="$head:6379" --num-cpus="$(nproc)" --block || true
+    ray start --address="$head:6379" --num-cpus="$cpus" --block || true
     sleep 10
 done

@@ -1,4 +1,4 @@
-"""Count a job's runs, warn of failures and mixed CPU models, and stop a job whose runs all fail."""
+"""Count a job's runs, warn of failures, and stop a job whose runs all fail."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,6 @@ class Tally:
         self.failed_now: set[str] = set()  # keys of the runs that failed under this command, not an earlier one
         self.failures_in_a_row: list[RunRecord] = []
         self._say_once = say_once
-        self._cpu_models: set[str] = set()
 
     def note_failure(self, record: RunRecord) -> None:
         self.failed_now.add(record.key)
@@ -26,10 +25,6 @@ class Tally:
                 self.failures_in_a_row.append(record)
             return
         self.failures_in_a_row.clear()
-        self._cpu_models.update(record.cpu_model.split(" + "))
-        if len(self._cpu_models) > 1:
-            models = "; ".join(sorted(self._cpu_models))
-            self._say_once(f"Times do not compare between CPU models, and this job's runs come from: {models}.")
 
     def stop_if_all_fail(self, workers: int) -> None:
         """Failures arrive sooner than successes, so a few for each worker prove nothing."""

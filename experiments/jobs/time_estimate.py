@@ -16,8 +16,9 @@ from ..runs import RunSpec
 from ..watcher import Watcher
 from .job import Job
 
-# What a job takes beside its solver, in seconds: starting Ray and MLflow, storing and logging a run, the report.
-START_SECONDS, RUN_SECONDS, REPORT_SECONDS = 8.0, 0.04, 4.0
+# A job's time outside the solver, in seconds.
+START_SECONDS, REPORT_SECONDS = 8.0, 4.0
+RUN_SECONDS, MLFLOW_SECONDS = 0.005, 0.035  # to check and store one run, and to copy it to MLflow
 SAMPLES = 32
 PROBE_TIMEOUT = 600.0  # it may have to compile first
 # Timing a job this small would take as long as running it, so use a rough rate: seconds per `RunSpec.restart_size`.
@@ -41,7 +42,7 @@ class TimeEstimate:
             return needs
         if self.cpu_seconds is None or self.wall_seconds is None:
             return f"{needs} How long the rest takes cannot be told in advance; a time limit would fix it."
-        on = f"{self.workers} worker{'s' * (self.workers > 1)}"
+        on = f"{self.workers:,} worker{'s' * (self.workers > 1)}"
         return (
             f"{needs} The rest takes about {duration(self.wall_seconds)} on {on} ({duration(self.cpu_seconds)} of CPU)."
         )
@@ -64,7 +65,7 @@ def estimate_time(job: Job, runs: Sequence[RunSpec], always_measure: bool = Fals
     fixed: float | None = None
     if not counted:
         seconds: float | None = sum(timed)
-    elif any(run.reuse == "none" for run, _ in counted):  # an outside program, which only its stored runs tell of
+    elif any(run.reuse == "none" for run, _ in counted):  # an outside program: go by its stored runs
         seconds = planned.cpu_seconds
     elif rough < SMALL_JOB_SECONDS and not always_measure:
         seconds = planned.cpu_seconds or sum(timed) + rough
@@ -75,12 +76,24 @@ def estimate_time(job: Job, runs: Sequence[RunSpec], always_measure: bool = Fals
 
     wall = None
     if seconds is not None:
-        busy = min(job.workers, max(1, sum(restarts for _, restarts in planned.missing)))
-        keeping = RUN_SECONDS * (len(runs) - planned.stored)
-        # On one machine the driver's work takes its CPU from the workers. A cluster waits only for the slower.
-        working = max(seconds / busy, keeping) if job.options.cluster else (seconds + keeping) / busy
-        wall = working + START_SECONDS * bool(planned.missing) + REPORT_SECONDS
+        sizes = [run.restart_size for run, _ in counted]
+        total_size = sum(restarts * run.restart_size for run, restarts in counted)
+        longest = max([0.0, *timed, *((seconds - sum(timed)) * size / total_size for size in sizes)])
+        parts = sum(restarts for _, restarts in planned.missing)
+        wall = wall_time(job, seconds, len(runs) - planned.stored, parts, longest)
     return TimeEstimate(len(runs), planned.stored, job.workers, seconds, fixed, wall)
+
+
+def wall_time(job: Job, cpu_seconds: float, runs: int, parts: int | None = None, longest: float = 0.0) -> float:
+    """How long the job's workers take for this much solver time. `--workers` may name more than this machine has.
+
+    The `runs` can be spread over at most `parts` workers, and the longest part takes `longest` seconds.
+    """
+    parts = runs if parts is None else parts
+    busy = max(1, min(job.workers, parts))
+    logging = MLFLOW_SECONDS * runs * job.options.mlflow  # in one process, beside the workers
+    work = cpu_seconds + RUN_SECONDS * runs + (0 if job.options.cluster else logging)
+    return max(work / busy, longest, logging) + START_SECONDS * bool(parts) + REPORT_SECONDS
 
 
 def _measure(missing: Sequence[tuple[RunSpec, int]], watcher: Watcher) -> tuple[float, float] | None:
@@ -109,9 +122,10 @@ def _measure(missing: Sequence[tuple[RunSpec, int]], watcher: Watcher) -> tuple[
 
 
 def _request(missing: Sequence[tuple[RunSpec, int]]) -> dict[str, Any]:
-    """Runs drawn in proportion to their expected time, each with the factor that scales it up to the whole job.
+    """A sample of the runs, drawn in proportion to their expected time, each with its weight in the whole job.
 
-    They are sorted by what makes an iteration slow, and drawn so that any first few of them spread over that order.
+    The sample is stratified by preset, route length and size. Its order is that of the van der Corput sequence, so
+    the probe may stop early and still cover the strata evenly.
     """
 
     def route_length(run: RunSpec) -> float:

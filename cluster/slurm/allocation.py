@@ -1,0 +1,78 @@
+"""The dispatcher's end of one `srun` step, which runs `node.py` on every node of the allocation.
+
+Slurm copies our input to all nodes. It carries the head's address and the token, and its end tells the nodes to
+stop, so they also stop if the dispatcher is killed.
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+
+from ...solver.errors import VrptuneError
+from ..environment import is_loopback
+
+READY, TERMINATED = "vrptune-ready", "vrptune-terminated"  # lines that a node prints
+STOP_SECONDS = 3.0
+
+_SRUN = (
+    *("srun", "--ntasks-per-node=1", "--whole", "--overlap", "--cpu-bind=none"),  # one task with all our CPUs there
+    *("--kill-on-bad-exit=0", "--wait=0", "--no-kill"),  # the others go on if a node fails
+    *("--input=all", "--export=ALL", "--chdir=/", "--mpi=none", "--job-name=vrptune-ray"),
+)
+# With these, which sbatch sets, srun would give a task only a part of its node's CPUs.
+_PER_TASK = ("SLURM_CPUS_PER_TASK", "SRUN_CPUS_PER_TASK", "SLURM_TRES_PER_TASK")
+
+
+class Allocation:
+    def __init__(self) -> None:
+        self.nodes = int(os.environ["SLURM_JOB_NUM_NODES"])
+        environment = {name: value for name, value in os.environ.items() if name not in _PER_TASK}
+        counts = [f"--nodes={self.nodes}", f"--ntasks={self.nodes}"]
+        self._srun = subprocess.Popen(
+            [*_SRUN, *counts, sys.executable, "-P", "-m", f"{__package__}.node"],
+            env=environment | {"HOME": os.environ["VRPTUNE_REAL_HOME"]},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            start_new_session=True,  # so that it is still there to tell the nodes when our session is killed
+        )
+
+    def our_address(self) -> str:
+        """This machine's IP address as the nodes see it, which needs no name server and no route to the outside."""
+        assert self._srun.stdout
+        addresses, complaints = [], []
+        for line in self._srun.stdout:
+            if line.startswith(READY):
+                addresses.append(line.split()[1])
+                if not is_loopback(addresses[-1]) or len(addresses) == self.nodes:
+                    break
+            else:
+                complaints.append(line.strip())
+        if not addresses:
+            raise VrptuneError(" ".join(complaints[-3:]) or "srun ended without a message")
+        return addresses[-1]
+
+    def join(self, head: str, token: str, send: Callable[[str, str], None]) -> None:
+        """Let the nodes join the head. `send` gets messages for the driver from then on."""
+        print(head, token, file=self._srun.stdin, flush=True)
+        threading.Thread(target=self._listen, args=(send,), daemon=True).start()
+
+    def stop(self) -> None:
+        assert self._srun.stdin
+        with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+            self._srun.stdin.close()
+            self._srun.wait(STOP_SECONDS)
+
+    def _listen(self, send: Callable[[str, str], None]) -> None:
+        assert self._srun.stdout
+        for line in self._srun.stdout:
+            if line.startswith(TERMINATED):
+                send("terminated", "")
+            elif line.strip() and not line.startswith(READY):
+                send("notice", line.strip())
+        send("failed", "it has ended on every node")
