@@ -146,5 +146,5 @@ def redacted(text: str) -> str:
     for name in _SECRETS:
         if secret := os.environ.get(name):
             text = text.replace(secret, "***")
-    text = re.sub(r"(?<=://)[^/\s]*@", "***@", text)
+    text = re.sub(r"(?<=://)\S*@", "***@", text)
     return re.sub(r"(?i)\b(password|token)=[^&\s]+", r"\1=***", text)

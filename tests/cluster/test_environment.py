@@ -23,5 +23,5 @@ def test_only_a_cluster_elsewhere_lifts_loopback(tmp_path, monkeypatch, address,
 def test_secrets_are_cut_from_messages(monkeypatch):
     """In an address, in a query, and wherever a token's value appears."""
     monkeypatch.setenv("RAY_AUTH_TOKEN", "abc123")
-    text = "postgresql://ann:p@ss@db/runs?password=two, token abc123"
+    text = "postgresql://ann:p@s/s@db/runs?password=two, token abc123"
     assert redacted(text) == "postgresql://***@db/runs?password=*** token ***"
