@@ -8,12 +8,12 @@ from pathlib import Path
 from ...costing import best_departures
 from ...errors import InputError
 from ...problem import MAX_VISITS, Instance, Route, Routes, Visit
-from ..parsing import Line, NumberStyle, content_lines, decode, number, read_bytes, whole_number, words
-from ..tabular import Sheet, cell_text, is_workbook, read_grid, read_sheets, squash
+from ..parsing import Line, content_lines, decode, number, read_bytes, whole_number, words
+from ..tabular import is_workbook, read_grid, read_sheets
 from .json_form import parse_json
-from .json_solution import routes_from_json, visit_in_units
+from .json_solution import routes_from_json
+from .table_solution import routes_from_table
 
-_COLUMNS = ("route", "departure", "customer", "delivery", "pickup")
 _ROUTE = re.compile(r"route\s*#?\s*\d+\s*:(.*)", re.IGNORECASE)
 _DEPARTURES = re.compile(r"departures\b[\s:]*(.*)", re.IGNORECASE)
 
@@ -28,42 +28,14 @@ def read_solution(path: str | PathLike[str], instance: Instance, notes: list[str
 
 def parse_solution(data: bytes, instance: Instance, notes: list[str]) -> Routes:
     if is_workbook(data):
-        return _from_table(next(iter(read_sheets(data, notes).values())), instance)
+        return routes_from_table(next(iter(read_sheets(data, notes).values())), instance, notes)
     text = decode(data, None, [])
     if re.match(r"\s*[\[{]", text):
         return routes_from_json(instance, parse_json(text))
     lines = content_lines(text)
     if any(_ROUTE.match(line.text) for line in lines[:50]):
         return _from_vrplib(lines, instance, notes)
-    return _from_table(read_grid(text, MAX_VISITS), instance)
-
-
-def _from_table(grid: Sheet, instance: Instance) -> Routes:
-    for index, header in enumerate(grid.rows[:50]):
-        names = [squash(cell_text(cell)) for cell in header.cells]
-        if all(names.count(name) == 1 for name in _COLUMNS):
-            rows = grid.rows[index + 1 :]
-            break
-    else:
-        raise InputError(f"is not a solution; give JSON, VRPLIB's format, or a table with {', '.join(_COLUMNS)}")
-    positions, places = [names.index(name) for name in _COLUMNS], [row.place for row in rows]
-    for row in rows:
-        if len(row.cells) <= max(positions) or (grid.delimiter and any(row.cells[len(names) :])):
-            raise InputError(f"{row.place}: has {len(row.cells)} fields, but the header has {len(names)}; fix it")
-    style = NumberStyle([cell for row in rows for cell in row.cells], grid.delimiter, None)
-    columns = [
-        style.column([row.cells[position] for row in rows], places, f"the {name}")
-        for name, position in zip(_COLUMNS, positions, strict=True)
-    ]
-    routes: dict[float, tuple[float, list[Visit]]] = {}
-    for place, *values in zip(places, *columns, strict=True):
-        if any(map(math.isnan, values)):
-            raise InputError(f"{place}: has an empty cell; give each visit its {', '.join(_COLUMNS)}")
-        departure, visits = routes.setdefault(values[0], (values[1], []))
-        if departure != values[1]:
-            raise InputError(f"{place}: route {values[0]:g} left at {departure:g} above; give it one departure")
-        visits.append(visit_in_units(instance, *values[2:]))
-    return tuple(Route(departure, tuple(visits)) for departure, visits in routes.values())
+    return routes_from_table(read_grid(text, MAX_VISITS), instance, notes)
 
 
 def _from_vrplib(lines: list[Line], instance: Instance, notes: list[str]) -> Routes:
