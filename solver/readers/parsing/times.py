@@ -72,7 +72,7 @@ def with_colons(cells: Sequence[Cell], stated: bool) -> list[Cell]:
     texts = {cell: cell if isinstance(cell, str) else f"{cell:g}" for cell in set(cells)}
     others = {cell: text for cell, text in texts.items() if text not in ("", "0", *NO_LIMIT) and not clock_time(cell)}
     if stated:  # a spreadsheet shortens 8.00 to 8, 8.30 to 8.3 and 0030 to 30
-        is_dotted = all(re.fullmatch(r"[1-9]\d?(?:[.,]\d\d?)?", text) for text in others.values())
+        is_dotted = all(re.fullmatch(r"\d\d?(?:[.,]\d\d?)?", text) for text in others.values())
         others = {
             cell: f"{float(text.replace(',', '.')):.2f}" if is_dotted else text.zfill(3)
             for cell, text in others.items()

@@ -13,6 +13,7 @@ from .columns import squash
 from .job_types import DEPOT_WORDS
 from .matrix import label_key
 
+GIVEN_DEPOT = "--depot"  # what messages call the row that this flag adds
 _DEPOT_WORD = re.compile(rf"\b(?:{DEPOT_WORDS})(?![a-z])|仓库|配送中心|车场|dépôt|depósito", re.IGNORECASE)
 _ENDS = "start|end|finish|return|back"
 _QUALIFIER = rf"(?:the|our|main|central|north|south|east|west|{_ENDS}|to|\d)"
@@ -158,7 +159,7 @@ def add_given_depot(cells: dict[str, list[Cell]], places: list[str], reading: Re
     depot.update(zip(("x", "y") if "x" in cells else ("latitude", "longitude"), position, strict=True))
     for role, column in cells.items():
         column.insert(0, depot.get(role, ""))
-    places.insert(0, "--depot")
+    places.insert(0, GIVEN_DEPOT)
     return True
 
 

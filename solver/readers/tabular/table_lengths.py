@@ -7,6 +7,7 @@ from ...problem import METRICS
 from ..nodes import Nodes, Reading
 from ..parsing import DAY, KILOMETRES, quoted
 from .columns import Column
+from .depot import GIVEN_DEPOT
 from .table_times import day_length
 
 _FASTEST = 1000  # km/h; a larger speed is in the table's own metres or feet an hour
@@ -25,7 +26,8 @@ def position_unit(columns: dict[str, Column], reading: Reading) -> str:
 def check_not_degrees(nodes: Nodes, columns: dict[str, Column], reading: Reading) -> None:
     """Ask about x and y that look like degrees: in range, with many decimals, and close together far from 0, 0."""
     points = np.column_stack([nodes.values["x"], nodes.values["y"]])
-    points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
+    first = int(nodes.places[0] == GIVEN_DEPOT)  # that is latitude and longitude, so may be the other way round
+    points = points[first:][np.isfinite(points[first:]).all(axis=1) & points[first:].any(axis=1)]
     if len(points) < 2:
         return
     reach = np.abs(points).max(axis=0)
@@ -44,7 +46,7 @@ def check_not_degrees(nodes: Nodes, columns: dict[str, Column], reading: Reading
         "if they are positions on a plane, give --unit positions=km"
     )
     if spread < 0.25 * reach.max():
-        raise InputError(f"{nodes.places[0]}: {message}")
+        raise InputError(f"{nodes.places[first]}: {message}")
     reading.warn(message)
 
 

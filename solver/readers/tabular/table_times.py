@@ -11,7 +11,7 @@ from ...problem import METRICS, Floats
 from ..nodes import Nodes, Reading
 from ..parsing import DAY, MINUTES, Cell, NumberStyle, durations, hours_or_minutes, quoted
 from .columns import Column
-from .table_windows import ENDS, read_windows
+from .table_windows import ENDS, pass_midnight, read_windows
 
 _SERVICES = ("service", "delivery_time", "pickup_time")
 _UNIT_NAMES = {
@@ -48,6 +48,8 @@ def read_times(
                 # A spreadsheet's 0.333333 of a day is 08:00, so round to seconds.
                 arrays[role] = np.round(arrays[role] * 86400) / 60 if unit == "days" else arrays[role] * MINUTES[unit]
                 reading.notes.append(f"times in {_UNIT_NAMES[unit]} are converted to minutes; variances are not")
+        if units.get("due", "") not in ("", "min") and _has_reversed_window(nodes):
+            pass_midnight(nodes, reading)
         if not benchmark:
             _check_minutes(nodes, units, columns, reading)
         clock |= units.get("due", "") not in ("", "min") and (has_speed or has_matrix)
@@ -91,6 +93,10 @@ def day_length(nodes: Nodes) -> float:
     return float(np.nanmax(due) - np.nan_to_num(nodes.values["ready"][nodes.depot]))
 
 
+def _has_reversed_window(nodes: Nodes) -> bool:
+    return bool((nodes.values["due"] < nodes.values["ready"]).any())
+
+
 def _legs(nodes: Nodes) -> Floats:
     """The matrix's travel times from the depot to each customer."""
     return np.delete(nodes.matrices["travel_times"][nodes.depot], nodes.depot)
@@ -109,6 +115,7 @@ def _check_minutes(nodes: Nodes, units: dict[str, str], columns: dict[str, Colum
         if role == "due":
             what, about = "windows", f"{place}: the windows reach {times.max():.15g}"
             rivals, refuse = _rivals_for_windows(times)
+            refuse |= _has_reversed_window(nodes)
         elif role == "travel_times":
             what, about = "travel-times", f"a typical travel time from the depot is {np.median(times):g}"
             rivals, refuse = _rivals_for_legs(values, nodes)
@@ -130,7 +137,7 @@ def _choices(what: str, units: list[str]) -> str:
 def _rivals_for_windows(times: Floats) -> tuple[list[str], bool]:
     """The other units that these times may be in, and whether one is at least as likely as minutes."""
     latest = times.max()
-    if latest <= 24:
+    if latest <= 36:  # a night shift may end at 30, for 06:00
         is_dotted = (np.round(times % 1, 6) < 0.6).all() and (times % 1).any()
         return ["days", "h"] if latest <= 1.5 else ["h", "hhmm"] if is_dotted else ["h"], True
     if latest > 2 * DAY:

@@ -43,7 +43,7 @@ def read_windows(
     nodes.values.update(zip(ENDS, np.reshape(values, (2, size)), strict=True))
     if not clock:
         return {role: unit if unit in MINUTES else "" for role, unit in units.items()}, False
-    _pass_midnight(nodes, written[size:], reading)
+    _end_on_next_day(nodes, written[size:], reading)
     times = [time for cell in dict.fromkeys(written) if (time := clock_time(cell))]
     if not any(time.date for time in times):
         _follow_night_shift(nodes, reading)
@@ -76,7 +76,13 @@ def _paired(start: Cell, end: Cell) -> tuple[Cell, Cell]:
     return start, end
 
 
-def _pass_midnight(nodes: Nodes, written_ends: list[Cell], reading: Reading) -> None:
+def pass_midnight(nodes: Nodes, reading: Reading) -> None:
+    """Apply the rules for midnight to times of day that were written as numbers, such as the hours 22 to 2."""
+    _end_on_next_day(nodes, [""] * len(nodes.places), reading)
+    _follow_night_shift(nodes, reading)
+
+
+def _end_on_next_day(nodes: Nodes, written_ends: list[Cell], reading: Reading) -> None:
     """Move a window's end to the next day where it lies before its start, unless that looks like a mistake."""
     ready, due = nodes.values["ready"], nodes.values["due"]
     uses_24_hours = bool((np.fmax(ready, due) >= 13 * _HOUR).any())
@@ -84,7 +90,7 @@ def _pass_midnight(nodes: Nodes, written_ends: list[Cell], reading: Reading) -> 
     rows = np.flatnonzero(((due < ready) & (ready - due < DAY)) | ends_at_midnight).tolist()
     for row in rows:
         start, end, written = ready[row] % DAY, due[row] % DAY, clock_time(written_ends[row])
-        is_surely_morning = bool(written and written.has_half) or (uses_24_hours and str(written_ends[row])[0] == "0")
+        is_surely_morning = bool(written and written.has_half) or (uses_24_hours and str(written_ends[row])[:1] == "0")
         overnight = start >= 13 * _HOUR or is_surely_morning
         if not (end == 0 or (end <= 6 * _HOUR and overnight) or (end <= 9 * _HOUR and start >= 17 * _HOUR)):
             afternoon = f"{clock_text(end + DAY / 2)} for the afternoon, " if start < end + DAY / 2 < DAY else ""

@@ -104,6 +104,11 @@ def test_a_window_in_two_columns(start, end, expected):
     assert hours(read(sheet(["from", "", start, ""], ["until", "", end, ""]))) == expected
 
 
+def test_a_night_shift_without_the_depots_hours():
+    (warning,) = warnings(read(sheet(["window", "", "00:30-02:00", "20:00-22:00"])))
+    assert "line 3" in warning and "write 26:00 for the next day" in warning
+
+
 def test_a_night_shift():
     instance = read(sheet(["window", "21:00-06:00", "01:00-03:00", "23:00-01:30"]))
     assert [hours(instance, node) for node in range(3)] == [(21, 30), (25, 27), (23, 25.5)]
