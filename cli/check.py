@@ -8,8 +8,8 @@ from typer import Argument, Exit, Option
 from .flags import JsonFlag, instance_flags
 from .terminal import (
     OutputFlag,
+    advise,
     check_outputs,
-    mention_fleet,
     print_json,
     say,
     show,
@@ -71,7 +71,7 @@ def check(
         show("The solution is feasible.")
         if spread:
             _show_spread(spread)
-    mention_fleet(instance, evaluation)
+    advise(instance, routes, evaluation, as_json)
     write_outputs(outputs or [], instance, routes)
 
 

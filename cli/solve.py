@@ -11,9 +11,9 @@ from typer import Argument, Exit, Option
 from .flags import JsonFlag, instance_flags
 from .terminal import (
     OutputFlag,
+    advise,
     check_outputs,
     console,
-    mention_fleet,
     print_json,
     say,
     show,
@@ -72,7 +72,7 @@ def solve(
         show_routes(instance, solved.routes)
         show_cost(instance, solved.evaluation)
         show(f"{solved.iterations:,} iterations in {solved.cpu_seconds:.1f} CPU seconds; preset {preset}, seed {seed}.")
-    mention_fleet(instance, solved.evaluation)
+    advise(instance, solved.routes, solved.evaluation, as_json)
     write_outputs(outputs or [], instance, solved.routes, **details)
     if solved.interrupted:
         say("Interrupted: these are the best routes so far.")

@@ -1,5 +1,6 @@
 """Shows and saves a plan, for `solve` and `check`."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -42,22 +43,38 @@ def write_outputs(outputs: Sequence[Path], instance: "Instance", routes: "Routes
 
 
 def show_routes(instance: "Instance", routes: "Routes") -> None:
-    from ...solver.output import plan_stops, time_text
+    """One table of all routes. Columns that would be empty are left out."""
+    from ...solver.output import length_text, plan_stops, time_text
 
-    columns = ["route", "customer", "name", "deliver", "pick up", "load", "window", "arrival", "±", "late"]
-    rows: list[list[Any]] = []
-    for stops in plan_stops(instance, routes):
-        first = stops[0]
+    plan = plan_stops(instance, routes)
+    serving = defaultdict(list)
+    for stops in plan:
+        for stop in stops[:-1]:
+            serving[stop.customer].append(stop.route)
+    has_amounts = instance.delivery.any() or instance.pickup.any()
+    rows: list[dict[str, Any]] = []
+    for stops in plan:
         load = round(sum(stop.delivery for stop in stops), instance.decimals)
-        rows.append([first.route, "leave", "", "", "", str(load), "", time_text(instance, first.departure), "", ""])
+        start = {"route": stops[0].route, "customer": "leave", "arrival": time_text(instance, stops[0].departure)}
+        rows += [{}] * bool(rows) + [start | {"load": str(load) if has_amounts else ""}]
         for stop in stops:
-            amounts = [str(amount) if stop.customer else "" for amount in (stop.delivery, stop.pickup)]
             ends = [time_text(instance, stop.ready) if stop.customer else "", time_text(instance, stop.due)]
-            timing = [time_text(instance, stop.arrival), f"{stop.arrival_deviation:.1f}", f"{stop.chance_late:.0%}"]
-            window = "..".join(ends) if any(ends) else ""
-            rows.append(["", stop.customer or "return", stop.name, *amounts, str(stop.load), window, *timing])
-    kept = [index for index in range(len(columns)) if any(row[index] != "" for row in rows)]
-    print_table([columns[index] for index in kept], ([row[index] for index in kept] for row in rows))
+            row = {
+                "customer": stop.customer or "return",
+                "name": stop.name,
+                "deliver": str(stop.delivery) if stop.customer and instance.delivery.any() else "",
+                "pick up": str(stop.pickup) if stop.customer and instance.pickup.any() else "",
+                "load": str(stop.load) if has_amounts else "",
+                "window": "..".join(ends) if any(ends) else "",
+                "arrival": time_text(instance, stop.arrival),
+                "±": f"{stop.arrival_deviation:.1f}",
+                "early by": length_text(instance, stop.early) if stop.early > 0.5 else "",
+                "late": f"{stop.chance_late:.0%}",
+                "also on route": ", ".join(str(other) for other in serving[stop.customer][:6] if other != stop.route),
+            }
+            rows.append(row)
+    columns = [name for name in ("route", *rows[1]) if any(row.get(name, "") != "" for row in rows)]
+    print_table(columns, ([row.get(name, "") for name in columns] for row in rows))
     show()
 
 
@@ -77,7 +94,18 @@ def show_cost(instance: "Instance", evaluation: "Evaluation") -> None:
     )
 
 
-def mention_fleet(instance: "Instance", evaluation: "Evaluation") -> None:
+def advise(instance: "Instance", routes: "Routes", evaluation: "Evaluation", as_json: bool) -> None:
+    """Say what is doubtful about a plan. This comes last, where a long plan does not push it off the screen."""
+    from ...solver.output import advice
+
+    paragraphs = advice(instance, routes, evaluation)
+    if warnings := [note.removeprefix("warning: ") for note in instance.notes if note.startswith("warning: ")]:
+        paragraphs += [] if as_json else ["\n  ".join(["Check the file before using this plan:", *warnings])]
+    for paragraph in paragraphs:
+        if as_json:
+            say(paragraph)
+        else:
+            show("\n" + paragraph)
     if instance.vehicles is not None and evaluation.vehicles > instance.vehicles:
         say(
             f"The plan uses {evaluation.vehicles} vehicles, more than the file's {instance.vehicles}. "

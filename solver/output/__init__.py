@@ -1,5 +1,6 @@
 """Write instances, solutions, plans and maps."""
 
+from .advice import advice, length_text
 from .description import describe
 from .instance_files import instance_to_json, instance_to_wang_chen
 from .maps import draw_routes

@@ -39,6 +39,11 @@ class Stop(NamedTuple):
     arrival_deviation: float
     chance_late: float
 
+    @property
+    def early(self) -> float:
+        """How long before the window opens the vehicle arrives, on average."""
+        return max(self.ready - self.arrival, 0.0)
+
 
 def plan_stops(instance: Instance, routes: Routes) -> list[list[Stop]]:
     """The stops of each used route of a feasible solution."""
@@ -103,13 +108,14 @@ def write_plan(path: str | PathLike[str], instance: Instance, routes: Routes, **
 def _csv(instance: Instance, routes: Routes) -> str:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow([*Stop._fields, *(["departure_clock", "arrival_clock"] if instance.clock else [])])
+    clock_fields = ("departure", "arrival", "ready", "due") if instance.clock else ()
+    writer.writerow([*Stop._fields, *(f"{field}_clock" for field in clock_fields), "early"])
     for stops in plan_stops(instance, routes):
         for stop in stops[:-1]:
             name = "'" + stop.name if re.match(r"\s*[-+=@]", stop.name) else stop.name  # or a spreadsheet would run it
             rounded = [round(value, 6) if np.isfinite(value) else "" for value in stop[-5:]]
-            clocks = [time_text(instance, time) for time in (stop.departure, stop.arrival) if instance.clock]
-            writer.writerow([*stop._replace(name=name)[:-5], *rounded, *clocks])
+            clocks = [time_text(instance, getattr(stop, field)) for field in clock_fields]
+            writer.writerow([*stop._replace(name=name)[:-5], *rounded, *clocks, round(stop.early, 1)])
     return buffer.getvalue()
 
 

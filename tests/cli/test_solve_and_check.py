@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -65,3 +66,33 @@ def test_ctrl_c_prints_the_best_so_far():
     os.close(terminal)
     assert (process.returncode, solution["interrupted"]) == (130, True)
     assert len({visit["customer"] for route in solution["routes"] for visit in route["visits"]}) == 50
+
+
+def test_an_early_visit_is_reported_and_the_advice_works(cli, tmp_path):
+    (tmp_path / "day.csv").write_text(
+        "name,x,y,demand,window\nDepot,0,0,0,07:00-18:00\nDeli,3,4,5,07:30-08:00\nGym,6,8,5,15:00-16:00\n"
+    )
+    command = ("solve", "day.csv", "--capacity=20", "--speed=30", *QUICK)
+    shown = cli(*command, cwd=tmp_path).stdout
+    assert re.search(r"Gym .* 6 h \d\d min +0%", shown)
+    assert re.search(r"\(Gym\) on route 1 is served at 08:\d\d, 6 h \d\d min before its window opens at 15:00", shown)
+    assert "Served early" in cli(*command, "--json", cwd=tmp_path).stderr
+    advised = cli(*command, *re.search(r"--early-cost \S+", shown)[0].split(), cwd=tmp_path).stdout
+    assert re.search(r"Gym .* 15:00\.\.16:00 +15:\d\d", advised) and "Served early" not in advised
+
+
+def test_a_small_split_is_reported_and_the_advice_works(cli, tmp_path):
+    """Two vehicles are enough only if one order is split into 100 and 1."""
+    (tmp_path / "day.csv").write_text("name,x,y,demand\nDepot,0,0,0\nDeli,3,4,101\nGym,6,8,99\n")
+    command = ("solve", "day.csv", "--capacity=100", *QUICK)
+    shown = cli(*command, cwd=tmp_path).stdout
+    assert "moves only 1 of 101" in shown and "also on route" in shown
+    assert "split=false" not in shown  # it would be refused, as Deli's order is larger than a vehicle
+    advised = cli(*command, *re.search(r"--set min_share=[\d.]+", shown)[0].split(), cwd=tmp_path).stdout
+    assert "a tenth of a customer's amounts: 0." in advised and "Small splits" not in advised
+
+
+def test_a_warning_is_repeated_below_the_plan(cli, tmp_path):
+    (tmp_path / "day.csv").write_text("name,lat,lon\nDepot,53.35,-6.26\nDeli,53.37,-6.28\nGym,0,0\n")
+    solved = cli("solve", "day.csv", *QUICK, cwd=tmp_path)
+    assert all("line 4, 'Gym': is at 0, 0" in text for text in (solved.stderr, solved.stdout.splitlines()[-1]))
