@@ -18,11 +18,13 @@ NO_LIMIT = ("inf", "-inf", "+inf", "infinity", "∞", "-", "–", "any", "anytim
 _CLOCK = re.compile(
     r"(?:(?P<date>\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d){1,2}),?[ t])?(?P<hours>\d\d?)"
     r"(?:(?:[:：]|h(?=\d\d$)|\.(?=\d\d ?[apu]))(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:[.,]\d{1,9})?))?)?"
-    r" ?(?:(?P<half>[ap])\.? ?m\.?|(?P<word>uhr|h|hrs|o'clock))?"
-    r" ?(?P<zone>z|utc|gmt|(?(date)[-+][01]\d(?::?[0-5]\d)?|(?!)))?"
+    r" ?(?:(?P<half>[ap])(?:\.? ?m\.?)?|(?P<word>uhr|h|hrs|o'clock))?"
+    r" ?(?P<zone>z|utc|gmt|(?(date)[-+][01]\d(?::?[0-5]\d)?|(?(seconds)\+[01]\d:?[0-5]\d|(?!))))?"
 )
 _DIGITS = re.compile(r"([01]?\d|2[0-4])[.,]?([0-5]\d)(?: ?(?:h|hrs))?")
 _NAMED_TIMES = {"noon": "12 pm", "12 noon": "12 pm", "midday": "12 pm", "midnight": "12 am", "12 midnight": "12 am"}
+_HALF_FIRST = re.compile(r"(.*?)(?:(오전|上午|午前)|오후|下午|午後) ?([\d:]+)")  # as East Asian spreadsheets save times
+_IN_PARTS = re.compile(r"(?:pt)?(?:(\d{1,3}) ?h(?:rs?)? ?)?(?:(\d{1,4}) ?m(?:ins?)? ?)?(?:(\d{1,6}) ?s(?:ecs?)?)?")
 _WITH_UNIT = re.compile(r"([\d.,]{1,30}) ?([^\W\d]+)\.?")
 _LONGEST_PLAN_DAYS = 14
 
@@ -41,6 +43,8 @@ class Clock(NamedTuple):
 def clock_time(cell: Cell) -> Clock | None:
     """The time in 08:30, 8.30 pm, 8h30, noon or 2025-01-31T08:30Z. None for anything else, plain numbers included."""
     text = cell.lower() if isinstance(cell, str) else ""
+    if not text.isascii() and (parts := _HALF_FIRST.fullmatch(text[:100])):
+        text = f"{parts[1]}{parts[3]} {'am' if parts[2] else 'pm'}"
     match = _CLOCK.fullmatch(_NAMED_TIMES.get(text, text))
     if not match or not (match["minutes"] or match["half"] or match["word"]):
         return None
@@ -157,6 +161,9 @@ def durations(
     for index, (cell, clock, place) in enumerate(zip(cells, clocks, places, strict=True)):
         if (match := _WITH_UNIT.fullmatch(str(cell).lower())) and UNITS.get(match[2]) in MINUTES:
             bare[index], factors[index] = match[1], MINUTES[UNITS[match[2]]]
+        elif isinstance(cell, str) and (parts := _IN_PARTS.fullmatch(cell.lower())) and any(parts.groups()):
+            hours, minutes, seconds = map(int, parts.groups("0"))  # 1h 30m, or PT1H30M
+            bare[index], factors[index] = 60 * hours + minutes + seconds / 60, 1.0
         elif clock and unit == "mmss" and (shifted or not clock.has_seconds):
             bare[index], factors[index] = clock.minutes / 60, 1.0
         elif clock:

@@ -12,11 +12,11 @@ from .columns import Column, squash
 DEPOT_WORDS = "depot|deposito|warehouse|hub|dc|distributioncent(?:er|re)|lager|仓库|配送中心|车场|물류센터|창고"
 YES = ("1", "10", "true", "yes", "y", "x", "ja", "是")  # "10" is 1.0 without its point
 _PICKUP = (
-    "pick(?:ups?)?|pu|collect(?:ions?)?|coll?|uplift|backhaul|returns?|abhol(?:ung|en)|retoure?|ruckholung|recogida"
+    "pick(?:ups?)?|pu|collect(?:ions?)?|coll?|uplift|load(?:ing)?|inbound|backhaul|returns?|abhol(?:ung|en)|retoure?|ruckholung|recogida"
     "|recoleccion|coleta|collecte|enlevement|ramassage|ritiro|ophalen|取货|取件|回收|수거|회수"
 )
 _DELIVERY = (
-    "deliver(?:y|ies)?|del|drop(?:off)?|linehaul|(?:an|aus)?liefer(?:ung|n)|zustellung|entrega|livraison|consegna"
+    "deliver(?:y|ies)?|del|drop(?:off)?|linehaul|unload(?:ing)?|outbound|(?:an|aus)?liefer(?:ung|n)|zustellung|entrega|livraison|consegna"
     "|levering|送货|配送|배송"
 )
 _KINDS = {
@@ -32,6 +32,11 @@ def kind_of(text: str) -> str | None:
     """Which of "depot", "pickup", "delivery", "both" and "customer" a cell means, if any."""
     word = squash(text)
     return next((kind for kind, pattern in _KINDS.items() if pattern.fullmatch(word)), None)
+
+
+def kinds_mentioned(text: str) -> set[str | None]:
+    """The kinds of a cell's separate words, as in "Collection of empties"."""
+    return {kind_of(word) for word in re.findall(r"\w{4,}", text[:100].lower().replace("pick up", "pickup"))}
 
 
 def asks_if_pickup(header: str) -> bool:
@@ -66,6 +71,9 @@ def apply_types(nodes: Nodes, types: list[str], column: Column, reading: Reading
     if others := sorted(text for text, kind in meanings.items() if kind is None):
         role = "deliveries" if has_one_amount else "customers"
         reading.notes.append(f"rows of the types {', '.join(map(quoted, others[:8]))} are read as {role}")
+        for text in [text for text in others if has_one_amount and "pickup" in kinds_mentioned(text)][:3]:
+            place = nodes.places[types.index(text)]
+            reading.warn(f"{place}: {header} {quoted(text)} is read as a delivery; if it is not, write 'pickup'")
     return np.flatnonzero(kinds == "depot").tolist()
 
 

@@ -11,7 +11,7 @@ from ..parsing import DAY, clock_text, quoted
 _MOST_ROWS = 3  # for each kind of warning
 _FAR = 20  # times the distance of a typical place from the middle
 _FAR_KILOMETRES = 100
-_DAWN, _EVENING = 5 * 60, 19 * 60
+_DAWN, _MORNING = 5 * 60, 9 * 60
 
 Finding = tuple[np.ndarray, Callable[[int], str]]  # the nodes that are affected, and what to say of one
 
@@ -62,8 +62,7 @@ def _impossible_times(instance: Instance, in_minutes: bool) -> list[Finding]:
         drive = np.maximum(instance.travel_times[0], instance.travel_times[:, 0])
     last_end = due[np.isfinite(due)].max(initial=-np.inf)
     day = closes - opens if np.isfinite(closes) else max(DAY, last_end - opens) if in_minutes else np.inf
-    runs_late = np.median(due) >= DAY / 2 or last_end > _EVENING
-    at_night = (due <= _DAWN) & (runs_late and instance.clock and opens == 0)
+    at_night = (due <= _DAWN) & (last_end > _MORNING and instance.clock and opens == 0)
     return [
         (
             (nodes > 0) & (due <= opens) & (opens != 0),

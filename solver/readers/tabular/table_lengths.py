@@ -57,7 +57,7 @@ def match_speed(nodes: Nodes, unit: str, speed: float, speed_is_metric: bool, re
         return
     what, unit = ("distances", nodes.matrix_units["distances"]) if has_matrix else ("positions", unit)
     if not unit:
-        _check_kilometres(nodes, what, speed)
+        _check_kilometres(nodes, what, speed, reading)
     elif unit == "mi" and not speed_is_metric:
         reading.notes.append(f"the {what} are in miles, so the speed is read as miles an hour")
     elif unit != "km" and speed < _FASTEST:
@@ -66,7 +66,7 @@ def match_speed(nodes: Nodes, unit: str, speed: float, speed_is_metric: bool, re
         reading.notes.append(f"the {what} are converted from {unit} to km, the unit of the speed")
 
 
-def _check_kilometres(nodes: Nodes, what: str, speed: float) -> None:
+def _check_kilometres(nodes: Nodes, what: str, speed: float, reading: Reading) -> None:
     """Lengths without a unit are those of the speed, unless most customers are then out of reach."""
     if what == "distances":
         lengths = nodes.matrices["distances"][nodes.depot]
@@ -74,8 +74,11 @@ def _check_kilometres(nodes: Nodes, what: str, speed: float) -> None:
         points = np.column_stack([nodes.values["x"], nodes.values["y"]])
         lengths = METRICS["euclidean"](points, points[nodes.depot])
     typical = np.median(np.delete(lengths, nodes.depot))
+    message = (
+        f"a typical customer is {typical:,.0f} from the depot, or {typical / speed:,.0f} hours' drive; "
+        f"give --unit {what}=m for metres or --unit {what}=km for kilometres"
+    )
     if day_length(nodes) and 60 * typical / speed > max(day_length(nodes), DAY / 2):
-        raise InputError(
-            f"a typical customer is {typical:,.0f} from the depot, or {typical / speed:,.0f} hours' drive; "
-            f"give --unit {what}=m for metres or --unit {what}=km for kilometres"
-        )
+        raise InputError(message)
+    if 60 * typical / speed > DAY and not day_length(nodes):
+        reading.warn(message)

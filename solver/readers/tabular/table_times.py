@@ -18,7 +18,7 @@ _UNIT_NAMES = {
     "s": "seconds",
     "min": "minutes",
     "h": "hours",
-    "days": "fractions of a day",
+    "days": "days",
     "hhmm": "clock times without a colon",
 }
 
@@ -48,6 +48,8 @@ def read_times(
                 # A spreadsheet's 0.333333 of a day is 08:00, so round to seconds.
                 arrays[role] = np.round(arrays[role] * 86400) / 60 if unit == "days" else arrays[role] * MINUTES[unit]
                 reading.notes.append(f"times in {_UNIT_NAMES[unit]} are converted to minutes; variances are not")
+        if "due" in units and reading.units.get("windows") in ("s", "days"):
+            _count_from_first_day(nodes, reading)
         if units.get("due", "") not in ("", "min") and _has_reversed_window(nodes):
             pass_midnight(nodes, reading)
         if not benchmark:
@@ -91,6 +93,16 @@ def day_length(nodes: Nodes) -> float:
     if not np.isfinite(due).any():
         return 0.0
     return float(np.nanmax(due) - np.nan_to_num(nodes.values["ready"][nodes.depot]))
+
+
+def _count_from_first_day(nodes: Nodes, reading: Reading) -> None:
+    """Unix times count from 1970, and a spreadsheet's dates from 1900."""
+    times = np.concatenate([nodes.values[role] for role in ENDS])
+    if (times > 0).any() and (first := times[times > 0].min()) > 1000 * DAY:
+        for role in ENDS:
+            ends = nodes.values[role]
+            ends[ends > 0] = np.round((ends[ends > 0] - first // DAY * DAY) * 60) / 60
+        reading.notes.append("the windows are counted from midnight of their first day; Unix times are in UTC")
 
 
 def _has_reversed_window(nodes: Nodes) -> bool:
@@ -141,7 +153,8 @@ def _rivals_for_windows(times: Floats) -> tuple[list[str], bool]:
         is_dotted = (np.round(times % 1, 6) < 0.6).all() and (times % 1).any()
         return ["days", "h"] if latest <= 1.5 else ["h", "hhmm"] if is_dotted else ["h"], True
     if latest > 2 * DAY:
-        return ["s"], latest > 7 * DAY or not (times % 300).any()
+        is_serial_date = times.min() > 30_000 and np.ptp(times) < 14  # a spreadsheet counts days from 1900
+        return ["days" if is_serial_date else "s"], latest > 7 * DAY or not (times % 300).any()
     if latest <= 2400 and (times % 100 < 60).all() and not (times % 1).any() and np.median(times) >= 100:
         # People choose quarters of an hour, so prefer the reading that gives more of them.
         as_clock, as_minutes = np.mean(times % 100 % 15 == 0), np.mean(times % 15 == 0)

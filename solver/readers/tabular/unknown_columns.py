@@ -7,13 +7,16 @@ with the flags that settle it. Only the rest is ignored.
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
 
 from ...errors import InputError
 from ..nodes import Reading, another_problem
-from ..parsing import NO_LIMIT, Cell, clock_time, looks_numeric, quoted, split_window, unit_in, with_colons
-from .columns import Column, other_problem, recognise, squash
+from ..parsing import DAY, NO_LIMIT, Cell, clock_time, looks_numeric, quoted, split_window, unit_in, with_colons
+from .columns import Column, mapped_columns, other_problem, recognise, squash
 from .grid import cell_text
-from .job_types import YES, asks_if_pickup, kind_of
+from .job_types import YES, asks_if_pickup, kind_of, kinds_mentioned
 
 # A numeric column whose header contains one of these is refused, unless another column has that role.
 _HINTS = {
@@ -33,6 +36,8 @@ _LABEL_HEADER = re.compile("zip|post|plz|phone|tel|mobil|house|street|address|(?
 _PART_OF_DAY = re.compile("am|pm|mornings?|afternoons?|evenings?|vormittags?|nachmittags?|上午|下午|오전|오후")
 _TIME_IN_TEXT = re.compile(r"(?<![\d:])\d\d?(?::[0-5]\d|(?:\.\d\d)? ?(?:[ap]m|uhr)\b)", re.IGNORECASE)
 _AMOUNT_IN_TEXT = re.compile(r"[\d.,]+ ?[^\W\d]+\.?")
+_MEASURE_HEADER = re.compile("length|width|height|depth|weight|price|cost|value|stock|(?:mm|cm|kg)$")
+_DAY_HEADER = re.compile("(?:(?:deliver|service|visit|due|route|liefer)[a-z]*?|week)?(?:date|day|datum|tag|fecha)")
 _SAMPLE = 50
 
 
@@ -45,6 +50,7 @@ def settle_unknown(
     reading: Reading,
 ) -> None:
     """Add to `chosen` the columns that their cells identify, and refuse or note the others."""
+    unknown = unknown + _take_misnamed(chosen, cells, reading)
     samples = {column: _sample(cells[column.position]) for column in unknown}
     contents = {column: _content(column, sample) for column, sample in samples.items()}
     _refuse_other_problems([column for column in unknown if set(samples[column]) - {"0"}], place)
@@ -54,7 +60,13 @@ def settle_unknown(
             reading.notes.append(f"the column {column.name} is read as the {role}, which its cells look like")
     ignored = [column for column in unknown if column not in chosen.values()]
     times = [column for column in ignored if contents[column] in ("times", "dated times")]
+    _refuse_numeric_windows([column for column in ignored if contents[column] == "numbers"], chosen, cells, place)
     for column in ignored:
+        if _DAY_HEADER.fullmatch(squash(column.header)) and len(days := samples[column]) > 1:
+            reading.warn(
+                f"{column.name} holds {quoted(days[0])} and {quoted(days[1])}, but all rows are planned for one day; "
+                f"keep one day's rows, or give {column.flag('ignore')}"
+            )
         if not _repeats_window(column, chosen, cells):
             _refuse_constraint(column, contents[column], chosen, times, place)
         if contents[column] == "text" and not recognise(column.header)[0]:
@@ -62,6 +74,16 @@ def settle_unknown(
     if ignored:
         names = ", ".join(column.name for column in ignored[:20])
         reading.notes.append(f"columns ignored: {names}" + (" and more" if ignored[20:] else ""))
+
+
+def _take_misnamed(chosen: dict[str, Column], cells: list[list[Cell]], reading: Reading) -> list[Column]:
+    """Remove from `chosen` a column such as "Service" or "Pickup" that holds job types, where numbers were expected."""
+    mapped = {role for role, _ in mapped_columns(reading.options.get("columns"))}
+    return [
+        chosen.pop(role)
+        for role in ("service", "pickup")
+        if role in chosen.keys() - mapped and _content(chosen[role], _sample(cells[chosen[role].position])) == "types"
+    ]
 
 
 def _sample(cells: list[Cell]) -> list[str]:
@@ -81,6 +103,9 @@ def _content(column: Column, sample: list[str]) -> str:
         return "types" if None not in kinds and (words or "pickup" in kinds) else "unclear types"
     if "depot" in kinds and None not in kinds and kinds & {"customer", "delivery"}:
         return "types"
+    mentions = [kinds_mentioned(text) & {"pickup", "delivery"} for text in sample if text.count(" ") < 3]
+    if {"pickup"} in mentions and {"delivery"} in mentions and sum(map(bool, mentions)) > len(sample) / 2:
+        return "unclear types"
     counts = Counter(_value_kind(cell_text(text)) for text in with_colons(sample, stated=False))
     kind, count = counts.most_common(1)[0] if counts else ("text", 0)
     if counts["windows"] and counts["windows"] + counts["parts of the day"] + counts["times"] >= len(sample) / 2:
@@ -97,7 +122,7 @@ def _value_kind(text: str) -> str:
     clock = clock_time(text)
     if clock and not (ends and " " in text):  # 2025-01-31 08:00-10:00 is a window, but with a T it has a time zone
         return "dated times" if clock.date else "times"
-    if any(map(clock_time, with_colons(ends, stated=False))) or len(_TIME_IN_TEXT.findall(text[:100])) >= 4:
+    if any(map(clock_time, with_colons(ends, stated=False))) or len(_TIME_IN_TEXT.findall(text[:100])) >= 2:
         return "windows"
     if ends and all(end.isdecimal() for end in ends) and int(ends[0]) < int(ends[1]) <= 2400:
         return "ranges"
@@ -149,6 +174,42 @@ def _second_window(column: Column) -> str | None:
     return "gives a second window" if is_second else None
 
 
+def _refuse_numeric_windows(
+    columns: list[Column], chosen: dict[str, Column], cells: list[list[Cell]], place: str
+) -> None:
+    """Refuse two adjacent columns of numbers that look like the ends of windows, such as 900 and 1230."""
+    plain = [
+        each
+        for each in columns
+        if not (_LABEL_HEADER.search(name := squash(each.header)) or _MEASURE_HEADER.search(name))
+    ]
+    for start, end in pairwise(plain):
+        rows = set(zip(map(cell_text, cells[start.position]), map(cell_text, cells[end.position]), strict=True))
+        rows -= {("", ""), ("0", "0")}
+        if end.position != start.position + 1 or not _are_windows(rows):
+            continue
+        ignore = f"{start.flag('ignore')} {end.flag('ignore')}"
+        if _has_windows(chosen):
+            what = f"the columns {start.name} and {end.name} look like a second window"
+            raise another_problem(place, what, f"to solve without it, give {ignore}")
+        raise InputError(
+            f"{place}: the columns {start.name} and {end.name} are unknown, but look like windows; "
+            f"give {start.flag('ready')} {end.flag('due')}, or {ignore}"
+        )
+
+
+def _are_windows(rows: set[tuple[str, str]]) -> bool:
+    """Whether each pair rises, and all are quarters of an hour in one unit: minutes, seconds or 0930."""
+    if not rows or not all(text.isdecimal() and len(text) < 6 for row in rows for text in row):
+        return False
+    ends = np.array([list(map(int, row)) for row in rows])
+    as_clock = np.where(ends % 100 < 60, ends // 100 * 60 + ends % 100, 1)
+    return any(
+        (times % 15 == 0).all() and (times[:, 0] < times[:, 1]).all() and times.max() <= DAY and np.median(times) >= 360
+        for times in (ends, ends / 60, as_clock)
+    )
+
+
 def _refuse_constraint(
     column: Column, content: str, chosen: dict[str, Column], times: list[Column], place: str
 ) -> None:
@@ -159,7 +220,7 @@ def _refuse_constraint(
     hinted = [role for role, hint in _HINTS.items() if role not in has and re.search(hint, header)]
     open_ends = [role for role in ("ready", "due") if role not in has]
     is_label = bool(_LABEL_HEADER.search(header))
-    if recognise(column.header)[0] and content != "numbers":
+    if recognise(column.header)[0] and content not in ("numbers", "types"):
         return  # --column chose another column in its place
     is_second_pair = content == "times" and len(times) > 1 and not open_ends
     if is_second_pair or (content == "windows" and _has_windows(chosen)):
