@@ -147,7 +147,8 @@ def show_run(key: KeyArgument, workspace: Path | None, as_json: JsonFlag = False
     routes = [] if run.error else routes_to_json(history.instance(run.instance_key), history.routes(run.key))
     software, command = history.machine(run.key)["software"], history.job(run.job).command
     if as_json:
-        print_json(run.to_json() | {"command": command, "software": software, "routes": routes})
+        curve = [point._asdict() for point in history.curve(run)]
+        print_json(run.to_json() | {"command": command, "software": software, "curve": curve, "routes": routes})
         return
     facts = {
         "run": run.key + " (read from the restarts of other runs)" * run.derived,

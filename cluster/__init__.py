@@ -4,7 +4,7 @@ from .check import check_nodes
 from .environment import SLURM, check_limits, cluster_address, redacted
 from .guard import SolverFault
 from .machine import allocated_cpus, available_cpus, this_machine
-from .pieces import Checkpoint, Machine, Outcome, Piece, unpack_routes, whole_run
+from .pieces import Checkpoint, CurvePoint, Machine, Outcome, Piece, joined_curves, unpack_routes, whole_run
 from .pool import Pool
 from .revisions import revision_snapshot
 from .task import exact_metrics, perform

@@ -1,4 +1,4 @@
-"""What a worker does with a batch of pieces: solve, check with the exact evaluator, pack."""
+"""What a worker does with a batch of pieces: solve each, check it with the exact evaluator, and pack the result."""
 
 import math
 import os
@@ -12,11 +12,11 @@ from ..solver.problem import Instance, Routes, routes_from_plain
 from ..solver.running import Snapshot
 from .guard import Killed, SignOfLife, SolverFault, guarded
 from .machine import this_machine
-from .pieces import Checkpoint, Outcome, Piece, failure, pack_routes
+from .pieces import Checkpoint, Outcome, Piece, best_so_far, failure, joined_curves, pack_routes
 
-_BATCH_SECONDS = 2.0  # a batch that proves longer hands back the rest
+_BATCH_SECONDS = 2.0  # after this long, a worker hands back the pieces of its batch that it has not begun
 _HANG_SECONDS = 600.0
-_KEPT_BYTES = 400e6
+_KEPT_BYTES = 400e6  # of instances that a worker keeps for later pieces
 
 _solvers: dict[str, ModuleType] = {}
 _instances: dict[str, tuple[Instance, dict[str, Any]]] = {}
@@ -27,6 +27,50 @@ class Report(TypedDict):
 
     outcomes: list[Outcome]
     killed: str | None
+
+
+class _Improvements:
+    """The solver's `progress` callback. It notes when the best cost falls, and never interrupts the search."""
+
+    def __init__(self, sign_of_life: SignOfLife | None) -> None:
+        self._sign_of_life, self._began, self._best = sign_of_life, time.thread_time(), math.inf
+        self._ended = 0.0
+        self._seen: list[tuple[float, float, float]] = []  # CPU seconds, share of the run done, cost
+
+    def __call__(self, done: float, cost: float) -> None:
+        if cost < self._best:
+            self._best, seconds = cost, time.thread_time() - self._began
+            if len(self._seen) > 1 and seconds < 1.01 * self._seen[-2][0]:  # keeps the list short in a long run
+                self._seen.pop()
+            self._seen.append((seconds, done, cost))
+        if self._sign_of_life:
+            self._sign_of_life(done, cost)
+
+    def stop(self) -> None:
+        self._ended = time.thread_time() - self._began
+
+    def by_restart(self, piece: Piece, ends: list[Mapping[str, Any]]) -> list[list[Any]]:
+        """Each restart's curve, in its own iterations and seconds. `ends` are the restarts' last checkpoints.
+
+        The share done gives the iterations only where their number is fixed. Otherwise they are interpolated in time.
+        """
+        # Count back from the end, since the solver's clock does not include loading its code.
+        start = self._ended - math.fsum(end["cpu_seconds"] for end in ends)
+        curves, i_ils = [], piece["parameters"].get("i_ils")
+        construction = max(self._seen[0][0] - start, 0.0) if self._seen else 0.0
+        for number, end in enumerate(ends):
+            points, total, length = [], end["iterations"], end["cpu_seconds"]
+            for seconds, done, cost in self._seen:
+                if start <= seconds < start + length:
+                    if piece["time_limit"] is None and total == i_ils:
+                        share = done * piece["parameters"].get("i_max", 1) - number
+                    else:
+                        share = (seconds - start - construction) / max(length - construction, 1e-9)
+                    points.append((round(total * min(max(share, 0), 1)), seconds - start, float(cost)))
+            last = int(total), float(length), math.inf if end["cost"] is None else float(end["cost"])
+            curves.append([*map(tuple, best_so_far(points)), last])
+            start += length
+        return curves
 
 
 def perform(pieces: list[Piece], fetch: Callable[[str], Any]) -> Report:
@@ -72,15 +116,17 @@ def solve_piece(
     piece: Piece, solver: ModuleType, instance: Instance, problem: Mapping[str, Any], progress: SignOfLife | None = None
 ) -> Outcome:
     began, cpu_began = time.monotonic(), time.process_time()
+    improvements = _Improvements(progress)
     try:
         options = {"time_limit": piece["time_limit"], "restarts": piece["restarts"], "ladder": piece["ladder"]}
-        found = solver.run(problem, piece["parameters"], piece["seed"], progress=progress, **options)
+        found = solver.run(problem, piece["parameters"], piece["seed"], progress=improvements, **options)
+        improvements.stop()
     except (Exception, SystemExit) as error:
         return failure(
             piece, f"the solver failed: {_described(error)}", this_machine(), time.process_time() - cpu_began
         )
     try:
-        return _checked(piece, instance, found, time.monotonic() - began)
+        return _checked(piece, instance, found, improvements, time.monotonic() - began)
     except SolverFault as fault:
         cause = str(fault)
     except Exception as error:
@@ -96,8 +142,10 @@ def exact_metrics(instance: Instance, routes: Routes) -> dict[str, Any]:
     return dict(evaluation.metrics())
 
 
-def _checked(piece: Piece, instance: Instance, found: Mapping[str, Any], wall_seconds: float) -> Outcome:
-    """Only the best solution is evaluated here. The others are if a smaller run is ever read from them."""
+def _checked(
+    piece: Piece, instance: Instance, found: Mapping[str, Any], improvements: _Improvements, wall_seconds: float
+) -> Outcome:
+    """Only the best solution is evaluated here. The others are evaluated if a smaller run is ever derived from them."""
     ends = [restart["checkpoints"][-1] for restart in found["restarts"]]
     best = ends[0] if len(ends) == 1 else min(ends, key=lambda end: end["cost"])
     routes = routes_from_plain(best["routes"])
@@ -109,7 +157,7 @@ def _checked(piece: Piece, instance: Instance, found: Mapping[str, Any], wall_se
     if not 0 <= setup + searching < math.inf:
         raise ValueError(f"it took {setup + searching} seconds")
 
-    def checkpoint(restart: int, point: Mapping[str, Any], is_best: bool) -> Checkpoint:
+    def checkpoint(restart: int, point: Mapping[str, Any], is_best: bool, curve: list[Any]) -> Checkpoint:
         plain = routes if is_best else point["routes"]
         return Checkpoint(
             restart=restart,
@@ -119,20 +167,26 @@ def _checked(piece: Piece, instance: Instance, found: Mapping[str, Any], wall_se
             setup_seconds=setup,
             cpu_seconds=float(point["cpu_seconds"]),
             wall_seconds=wall_seconds * (point["cpu_seconds"] / searching if searching else 1 / len(ends)),
-            solution=None if plain is None else pack_routes(plain),
+            solution=None if plain is None else pack_routes(plain, instance),
             metrics=metrics if is_best else None,
+            curve=curve,
         )
 
+    # Checkpoints on a ladder make a better curve: each is exactly what a shorter run would give.
+    curves = [[] for _ in ends] if piece["ladder"] else improvements.by_restart(piece, ends)
     if piece["restarts"] is None:
         totals = {**best, "iterations": sum(end["iterations"] for end in ends), "cpu_seconds": searching}
-        checkpoints = [checkpoint(0, totals, True)]
+        checkpoints = [checkpoint(0, totals, True, [tuple(point) for point in joined_curves(curves, setup)])]
     else:
         count = piece["parameters"]["i_ils"]
         done = [restart["restart"] for restart in found["restarts"]]
         if done != piece["restarts"] or any(end["i_ils"] != count for end in ends):
             raise ValueError(f"it is not of restarts {piece['restarts']} with {count} iterations")
-        points = ((restart["restart"], point) for restart in found["restarts"] for point in restart["checkpoints"])
-        checkpoints = [checkpoint(int(number), point, point is best) for number, point in points]
+        checkpoints = [
+            checkpoint(int(restart["restart"]), point, point is best, curve)
+            for restart, curve in zip(found["restarts"], curves, strict=True)
+            for point in restart["checkpoints"]
+        ]
     return Outcome(
         id=piece["id"],
         restarts=piece["restarts"],
@@ -146,9 +200,7 @@ def _checked(piece: Piece, instance: Instance, found: Mapping[str, Any], wall_se
 
 def _solver(version: str, files: Mapping[str, bytes] | None) -> ModuleType:
     if files is not None:
-        module = Snapshot(files).module()
-        module.prepare()
-        _solvers[version] = module
+        _solvers[version] = Snapshot(files).prepared()
     return _solvers[version]
 
 

@@ -16,7 +16,7 @@ LADDER = (1, 2, 3, 5, 7, *(step * 10**power for power in range(12) for step in (
 
 
 def nearest_rung(count: float) -> int:
-    """The count on the ladder that is nearest in ratio. Runs with such an I_ILS can be read from larger ones."""
+    """The nearest iteration count at which checkpoints are kept, so that a run can be derived from a longer one."""
     return min(LADDER, key=lambda rung: abs(math.log(rung / max(count, 1))))
 
 
@@ -36,7 +36,7 @@ def content_hash(*parts: Any) -> str:
 
 @dataclass(frozen=True)
 class Solver:
-    """The label is for people: it is no part of a run's key."""
+    """A solver version with a preset and settings. The label is only for display, and is not part of a run's key."""
 
     label: str
     snapshot: Snapshot
@@ -85,28 +85,35 @@ class RunSpec:
             object.__setattr__(self, name, value)
 
     def key(self, job_id: str = "", repetition: int = 0) -> str:
-        """A run with a time limit is not repeatable, so it belongs to its job."""
+        """A run with a time limit is not repeatable, so its key includes the job, and no other job reuses it."""
         limit = None if self.time_limit is None else (self.time_limit, job_id)
         return content_hash(
             self.solver.snapshot.version, self.parameters, limit, self.instance.key, self.seed, repetition
         )
 
     def family(self, repetition: int = 0) -> str | None:
-        """What runs have in common that differ only in budget and can share their restarts."""
+        """A family is the runs that differ only in their budget, and so can share restarts. None if it cannot share."""
         if self.reuse == "none":
             return None
-        budget = ("i_max", "i_ils") if self.reuse == "iterations" else ("i_max",)
-        rest = {name: value for name, value in self.parameters.items() if name not in budget}
-        return content_hash(self.solver.snapshot.version, rest, self.instance.key, self.seed, repetition)
+        version = self.solver.snapshot.version
+        return family_key(version, self.parameters, self.reuse, self.instance.key, self.seed, repetition)
 
     @property
     def restarts(self) -> int:
-        """Into how many parts it can be divided."""
+        """How many restarts can be run apart, on different workers."""
         return 1 if self.reuse == "none" else self.parameters["i_max"]
 
     @property
     def restart_size(self) -> float:
         return self.time_limit or restart_size(self.instance.n, self.parameters)
+
+
+def family_key(
+    version: str, parameters: Mapping[str, Any], reuse: str, instance_key: str, seed: int, repetition: int
+) -> str:
+    budget = ("i_max", "i_ils") if reuse == "iterations" else ("i_max",)
+    rest = {name: value for name, value in parameters.items() if name not in budget}
+    return content_hash(version, rest, instance_key, seed, repetition)
 
 
 def restart_size(n: int, parameters: Mapping[str, Any]) -> float:
@@ -190,8 +197,10 @@ class JobRecord:
     runs: int
     created: datetime
     updated: datetime
+    name: str | None = None
+    origin: Mapping[str, str] = field(default_factory=dict)  # who started it, from which program and git commit
 
     def to_json(self) -> dict[str, Any]:
         times = {name: getattr(self, name).isoformat(timespec="seconds") for name in ("created", "updated")}
-        fields = ("kind", "state", "runs", "tags", "command", "repetition", "definition", "software")
+        fields = ("name", "kind", "state", "runs", "tags", "command", "repetition", "definition", "software", "origin")
         return {"job": self.id, **{name: getattr(self, name) for name in fields}, **times}

@@ -5,8 +5,13 @@ import os
 import sqlite3
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..solver.errors import InputError
+from ..solver.file_systems import file_lock
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
 
 DEFAULT_WORKSPACE = "vrptune-workspace"
 HISTORY_FILE = "history.db"
@@ -22,6 +27,32 @@ def find_workspace(given: WorkspaceName = None) -> Path:
     if os.path.exists(folder) and not folder.is_dir():
         raise InputError(f"the workspace {folder} is a file; give --workspace a folder")
     return folder
+
+
+def job_lock(workspace: Path, job_id: str) -> "BaseFileLock":
+    """The command that runs a job holds this lock, and loses it if it is killed."""
+    return file_lock(workspace / "jobs" / f"{job_id}.lock")
+
+
+def admission_lock(workspace: Path) -> "BaseFileLock":
+    """No job starts while someone holds this lock, as `history merge` and `history delete` do."""
+    return file_lock(workspace / "jobs.lock")
+
+
+def is_running(workspace: Path, job_id: str) -> bool:
+    if not (workspace / "jobs" / job_id).is_dir():
+        return False
+    try:
+        with job_lock(workspace, job_id).acquire(timeout=0.1):  # someone else may be asking the same
+            return False
+    except TimeoutError:
+        return True
+    except OSError:  # no job can run in a read-only workspace
+        return False
+
+
+def running_jobs(workspace: Path) -> list[str]:
+    return sorted(folder.name for folder in workspace.glob("jobs/*") if is_running(workspace, folder.name))
 
 
 def store_uri(path: Path) -> str:

@@ -3,6 +3,9 @@
 SQLite relies on POSIX locks, and a process loses them all when it closes any descriptor of the file. They do not
 survive a fork either, and the write-ahead log is found by the file's name. So a connection is open only while it is
 needed: a reader's for one call, a job's until the job ends or the process forks.
+
+Some network file systems have no locks that reach other machines. There every call takes a lock file, and opens the
+history anew so that it sees what other machines wrote.
 """
 
 import contextlib
@@ -13,7 +16,8 @@ import weakref
 from collections.abc import Iterator
 from pathlib import Path
 
-from .file import explained, open_history
+from ...solver.file_systems import file_lock, file_system_of
+from .file import WAIT_SECONDS, explained, open_history
 
 _all: "weakref.WeakSet[Connection]" = weakref.WeakSet()
 _held_for_fork: list["Connection"] = []
@@ -24,7 +28,8 @@ class Connection:
     """Threads may share it, and take turns."""
 
     def __init__(self, path: Path, writable: bool) -> None:
-        self._path, self._writable, self._stays_open = path, writable, writable
+        self._path, self._writable = path, writable
+        self._stays_open = writable and not _needs_lock_file(path)
         self._database: sqlite3.Connection | None = None
         self._lock, self._users = threading.RLock(), 0
         with _registry_lock:
@@ -34,8 +39,12 @@ class Connection:
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[sqlite3.Connection]:
-        with self._lock, explained(self._path):
-            self._database = self._database or open_history(self._path, self._writable)
+        with self._lock, explained(self._path), contextlib.ExitStack() as stack:
+            if not self._database:
+                if self._writable:
+                    self._path.parent.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(sole_use(self._path))
+                self._database = open_history(self._path, self._writable)
             self._users += 1
             try:
                 yield self._database
@@ -53,6 +62,17 @@ class Connection:
         if self._database and not self._users:
             self._database.close()
             self._database = None
+
+
+def sole_use(path: Path) -> contextlib.AbstractContextManager[object]:
+    """Keep other machines away from the history, where SQLite's own locks cannot."""
+    if _needs_lock_file(path) and os.access(path.resolve().parent, os.W_OK):
+        return file_lock(Path(f"{path.resolve()}.lock")).acquire(timeout=WAIT_SECONDS)
+    return contextlib.nullcontext()
+
+
+def _needs_lock_file(path: Path) -> bool:
+    return file_system_of(path) == "network-nolock"
 
 
 def _before_fork() -> None:

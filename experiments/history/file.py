@@ -1,4 +1,8 @@
-"""The history's SQLite file: its tables, its format version, and what its errors mean to a user."""
+"""Open the history's SQLite file in the way that its file system allows, and explain SQLite's errors to a user.
+
+On a local disk the file has a write-ahead log, so readers never wait. That log needs memory that all its users share,
+which machines on a network do not have. There the file has SQLite's ordinary rollback journal instead.
+"""
 
 import contextlib
 import errno
@@ -8,72 +12,122 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...solver.errors import InputError, VrptuneError
+from ...solver.file_systems import file_lock, file_system_of, is_network_folder
+from ..workspace import running_jobs
 from .schema import FORMAT, format_of, upgrade, view_as_current
+
+WAIT_SECONDS = 120
+OLDEST_SQLITE = (3, 31)  # MLflow's own limit
 
 
 def open_history(path: Path, writable: bool) -> sqlite3.Connection:
     """For a reader, a history that does not exist yet is an empty one."""
-    path = path.resolve()  # SQLite keeps its log beside the target of a symbolic link
-    has_log = Path(f"{path}-wal").exists()
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        raise VrptuneError(
+            f"this Python has SQLite {sqlite3.sqlite_version}, and vrptune needs 3.31 or later; use a Python from uv "
+            "or conda, which brings its own"
+        )
+    workspace, path = path.parent, path.resolve()  # SQLite keeps its log beside the target of a symbolic link
     if os.path.exists(path):
-        _refuse_newer(path, _format_without_writing(path, has_log))
-        if writable and path.stat().st_nlink > 1:
-            raise InputError(
-                f"{path} has another name, by a hard link, and SQLite cannot write such a file safely; replace it "
-                "with a copy of itself, or copy the whole workspace"
-            )
+        _check_before_use(workspace, path, writable)
     elif writable:
         path.parent.mkdir(parents=True, exist_ok=True)
     else:
         return _empty()
-    frozen = not writable and not has_log and not os.access(path.parent, os.W_OK)
-    address = path.as_uri() + ("?immutable=1" if frozen else "")  # a read-only folder cannot hold a log
+    on_network = is_network_folder(path.parent)
+    may_write = os.access(path.parent, os.W_OK) and os.access(path, os.W_OK)
+    # A reader that may write also cleans up after a killed job.
+    only_read = not writable and (not may_write or (on_network and not _has_log(path) and _expects_log(path)))
     with contextlib.ExitStack() as cleanup:
-        database = sqlite3.connect(address, uri=True, timeout=60, isolation_level=None, check_same_thread=False)
+        database = connect_read_only(path) if only_read else connect(path)
         cleanup.callback(database.close)
         found = format_of(database)
-        _refuse_newer(path, found)
+        refuse_newer(path, found)
         if found == 0 and not writable:
             return _empty()
         if found == 0:
-            from filelock import FileLock
-
-            with FileLock(f"{path}.lock"):  # SQLite does not wait its turn to change the journal mode
-                _create(database, path)
-        elif found < FORMAT:
+            with file_lock(Path(f"{path}.new.lock")):  # SQLite does not wait its turn to change the journal mode
+                _create(database, path, with_log=not on_network)
+        elif on_network and not only_read:
+            database.execute("PRAGMA journal_mode = DELETE")
+        if 0 < found < FORMAT:
             (upgrade if writable else view_as_current)(database)
         cleanup.pop_all()
     return database
 
 
-def _format_without_writing(path: Path, has_log: bool) -> int:
-    """An ordinary connection would create a log, or merge one into the file. 0 where the format cannot be told."""
-    address = path.as_uri() + ("?mode=ro" if has_log else "?immutable=1")
-    with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(address, uri=True)) as database:
-        return database.execute("PRAGMA user_version").fetchone()[0]
-    return 0
+def connect(path: Path, *options: str) -> sqlite3.Connection:
+    """Where the file system has no locks, SQLite is told not to ask for any, and the caller holds a `file_lock`."""
+    if file_system_of(path.parent) == "network-nolock" and not _has_log(path) and not _expects_log(path):
+        options = (*options, "nolock=1")
+    address = f"{path.as_uri()}?{'&'.join(options)}"
+    return sqlite3.connect(address, uri=True, timeout=WAIT_SECONDS, isolation_level=None, check_same_thread=False)
+
+
+def connect_read_only(path: Path) -> sqlite3.Connection:
+    """An ordinary connection would create a log, or merge one into the file. This one does neither."""
+    if not _has_log(path):
+        return connect(path, "immutable=1" if _expects_log(path) else "mode=ro")
+    if os.access(path.parent, os.W_OK) or Path(f"{path}-shm").exists():
+        return connect(path, "mode=ro")
+    database = connect(path, "mode=ro", "vfs=unix-none")  # the log's index cannot be made here: keep it in memory
+    database.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return database
+
+
+def _has_log(path: Path) -> bool:
+    return Path(f"{path}-wal").exists()
+
+
+def _expects_log(path: Path) -> bool:
+    """Whether the file is in write-ahead mode, which SQLite refuses to open without locks."""
+    if not path.exists() or Path(f"{path}-journal").exists():
+        return False
+    try:
+        with contextlib.closing(sqlite3.connect(f"{path.as_uri()}?mode=ro&nolock=1", uri=True)) as probe:
+            format_of(probe)
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_CANTOPEN
+    return False
+
+
+def _check_before_use(workspace: Path, path: Path, writable: bool) -> None:
+    if is_network_folder(path.parent) and _has_log(path) and (running := running_jobs(workspace)):
+        raise VrptuneError(
+            f"job {running[0]} is writing {path} with a write-ahead log, which is unsafe to share over a network; wait "
+            "until it ends, and set VRPTUNE_FILE_SYSTEM=network for later jobs on its machine"
+        )
+    with contextlib.suppress(sqlite3.Error), contextlib.closing(connect_read_only(path)) as database:
+        refuse_newer(path, format_of(database))
+    if writable and path.stat().st_nlink > 1:
+        raise InputError(
+            f"{path} has another name, by a hard link, and SQLite cannot write such a file safely; replace it with a "
+            "copy of itself, or copy the whole workspace"
+        )
 
 
 def _empty() -> sqlite3.Connection:
     database = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
-    _create(database, Path())
+    upgrade(database)
     return database
 
 
-def _create(database: sqlite3.Connection, path: Path) -> None:
-    if database.execute("PRAGMA user_version").fetchone()[0]:
+def _create(database: sqlite3.Connection, path: Path, with_log: bool) -> None:
+    if format_of(database):
         return
     if database.execute("SELECT 1 FROM sqlite_master").fetchone():
         raise InputError(f"{path} is another program's database; give --workspace another folder")
-    database.execute("PRAGMA journal_mode = WAL")  # readers never wait for the writer
+    database.execute("PRAGMA page_size = 1024")  # solutions are a few kB each, and would leave large pages part empty
+    if with_log:
+        database.execute("PRAGMA journal_mode = WAL")
     upgrade(database)
 
 
-def _refuse_newer(path: Path, found: int) -> None:
+def refuse_newer(path: Path, found: int) -> None:
     if found > FORMAT:
         raise InputError(
-            f"{path} has the newer format {found}, and this vrptune reads up to {FORMAT}; upgrade vrptune, or give "
-            "--workspace another folder. Nothing was changed"
+            f"{path} has the newer format {found}, and this vrptune reads up to {FORMAT}; upgrade vrptune, or use "
+            "another workspace. Nothing was changed"
         )
 
 
@@ -88,7 +142,7 @@ def explained(path: Path) -> Iterator[None]:
             raise VrptuneError(f"cannot write {path}: the disk is full or failing ({error}); make room") from None
         if name.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):
             raise InputError(f"{path} is damaged or is no history ({error}); restore it, or move it away") from None
-        if name.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+        if name.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")) or isinstance(error, TimeoutError):
             raise VrptuneError(f"another program keeps {path} locked; wait for it, or close it") from None
         if name.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY")) or isinstance(error, OSError):
             raise InputError(f"cannot use {path} ({error}); give --workspace a folder that you may write") from None

@@ -1,10 +1,16 @@
-"""Which runs a listing is about, as SQL whose values are all bound."""
+"""The filters of a listing, as an SQL condition on the runs.
 
+Texts are matched in Python, against the few distinct values that a column has. SQLite ignores case only in ASCII, and
+limits the number of values in a statement.
+"""
+
+import fnmatch
 import json
 import math
 import re
 import sqlite3
-from collections.abc import Iterable, Mapping
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime, timedelta
 from typing import Any, TypedDict
 
@@ -19,9 +25,9 @@ class Filters(TypedDict, total=False):
 
     instance: Names  # `*` and `?` are wildcards
     instance_class: Names
-    solver_version: Names  # its first characters are enough, as for a job
+    solver_version: Names  # its first characters are enough
     preset: Names
-    job: Names
+    job: Names  # a name, an id, or the first characters of an id
     tag: Names
     parameters: Mapping[str, Any] | None
     since: str | date | None  # a day, a time, or an age such as "3d"
@@ -29,38 +35,75 @@ class Filters(TypedDict, total=False):
     failed: bool | None
 
 
-_CONDITIONS = {
-    "instance": "instance = ? COLLATE NOCASE",
-    "instance_class": "instance_class = ? COLLATE NOCASE",
-    "solver_version": "instr(solver_version, ?) = 1",
-    "preset": "preset = ?",
-    "job": "key IN (SELECT run FROM job_runs WHERE job IN (SELECT id FROM jobs WHERE instr(id, ?) = 1))",
-    "tag": "key IN (SELECT run FROM job_runs WHERE job IN (SELECT job FROM job_tags WHERE tag = ?))",
-}
-
-
 def where_clause(database: sqlite3.Connection, filters: Filters) -> tuple[str, list[Any]]:
     if unknown := set(filters) - set(Filters.__annotations__):
         raise InputError(f"there is no filter {unknown.pop()!r}; choose from {', '.join(Filters.__annotations__)}")
-    conditions: list[str] = []
-    values: list[Any] = []
-    for name, condition in _CONDITIONS.items():
-        if not (wanted := names(filters.get(name))):  # type: ignore[arg-type]
-            continue
-        options = [(condition, value) for value in wanted]
-        if name == "instance":
-            patterns = (value.lower().replace("[", "[[]") for value in wanted if "*" in value or "?" in value)
-            options += [("lower(instance) GLOB ?", pattern) for pattern in patterns]
-        conditions.append("(" + " OR ".join(option for option, _ in options) + ")")
-        values += [value for _, value in options]
+    conditions = []
+    for column, matcher in _MATCHERS.items():
+        if wanted := names(filters.get(column)):  # type: ignore[arg-type]
+            examples = _numbers(database, f"SELECT min(id), {column} FROM runs GROUP BY {column}", matcher(wanted))
+            conditions.append(f"{column} IN (SELECT {column} FROM runs WHERE id IN ({examples}))")
+    for chosen in chosen_jobs(database, filters):
+        rows = _numbers(database, "SELECT rowid, id FROM main.jobs", chosen.__contains__)
+        jobs = f"SELECT id FROM main.jobs WHERE rowid IN ({rows})"
+        conditions.append(f"key IN (SELECT run FROM job_runs WHERE job IN ({jobs}))")
     if parameters := filters.get("parameters"):
-        stored = database.execute("SELECT id, content FROM parameter_sets")
-        conditions.append("parameters IN (SELECT value FROM json_each(?))")
-        values.append(json.dumps([number for number, text in stored if _has(json.loads(text), parameters)]))
+        query = "SELECT id, content FROM parameter_sets"
+        conditions.append(f"parameters IN ({_numbers(database, query, lambda t: _has(json.loads(t), parameters))})")
     if (failed := filters.get("failed")) is not None:
         conditions.append("error IS NOT NULL" if failed else "error IS NULL")
     conditions.append("created >= ? AND created < ?")
-    return " AND ".join(conditions), [*values, *period(filters)]
+    return " AND ".join(conditions), [*period(filters)]
+
+
+def chosen_jobs(database: sqlite3.Connection, filters: Filters) -> list[set[str]]:
+    """The ids that the filter `job` allows, and those that `tag` allows, for each that is given."""
+    chosen = []
+    if wanted := names(filters.get("job")):
+        chosen.append({job for text in wanted for job in jobs_called(database, text)})
+    if tags := set(names(filters.get("tag"))):
+        chosen.append({job for job, tag in database.execute("SELECT job, tag FROM job_tags") if tag in tags})
+    return chosen
+
+
+def jobs_called(database: sqlite3.Connection, text: str) -> list[str]:
+    """The job with this id, or else those with this name, or else those whose id begins so."""
+    for query in (
+        "SELECT id FROM jobs WHERE id = ?1",
+        "SELECT job FROM job_names WHERE name = ?1 ORDER BY given",
+        "SELECT id FROM jobs WHERE instr(id, ?1) = 1 AND ?1 != ''",
+    ):
+        if found := database.execute(query, [storable(text)]).fetchall():
+            return [job for (job,) in found]
+    return []
+
+
+def _numbers(database: sqlite3.Connection, query: str, accepts: Callable[[str], object]) -> str:
+    """Of the query's rows of a number and a text, the numbers of those accepted, as a list for SQL."""
+    return ",".join(str(int(number)) for number, text in database.execute(query) if accepts(text))
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFC", text).casefold()
+
+
+def _in_any_case(wanted: list[str]) -> Callable[[str], object]:
+    folded = set(map(_folded, wanted))
+    return lambda text: _folded(text) in folded
+
+
+def _with_wildcards(wanted: list[str]) -> Callable[[str], object]:
+    is_named = _in_any_case(wanted)
+    patterns = [_folded(text).replace("[", "[[]") for text in wanted if "*" in text or "?" in text]
+    return lambda text: is_named(text) or any(fnmatch.fnmatchcase(_folded(text), pattern) for pattern in patterns)
+
+
+_MATCHERS: dict[str, Callable[[list[str]], Callable[[str], object]]] = {
+    "instance": _with_wildcards,
+    "instance_class": _in_any_case,
+    "solver_version": lambda wanted: lambda version: version.startswith(tuple(wanted)),
+    "preset": lambda wanted: set(wanted).__contains__,
+}
 
 
 def names(given: Names) -> list[str]:

@@ -1,30 +1,40 @@
 """Read the history: every job and run of a workspace, with solutions, instances and solver versions."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Self, Unpack
+from typing import Any, NamedTuple, Self, Unpack
 
-from ...cluster import Machine, unpack_routes
+from ...cluster import CurvePoint, Machine, unpack_routes
 from ...solver.errors import InputError
 from ...solver.problem import Instance, Routes
 from ...solver.running import Snapshot
 from ..runs import JobRecord, RunRecord
 from ..workspace import HISTORY_FILE, WorkspaceName, find_workspace, mend_artifact_paths
 from .connection import Connection
-from .filters import Filters, names, period, storable, where_clause
+from .filters import Filters, chosen_jobs, jobs_called, period, storable, where_clause
+from .packing import unpack_curve, unpack_solutions
 from .trend import TrendRow, trend
 
 _RUN_COLUMNS = """key, job, instance, instance_key, instance_class, n, seed, solver_version, preset, time_limit,
     parameters, metrics, error, derived, machine, created"""
-_JOB_COLUMNS = """id, kind, definition, result, state, repetition,
-    (SELECT json_group_array(tag) FROM job_tags WHERE job = id), command, software,
-    (SELECT count(*) FROM job_runs WHERE job = id), created, updated"""
+_JOB_COLUMNS = """id, kind, definition, result, state, repetition, command, software,
+    (SELECT count(*) FROM job_runs WHERE job = id), created, updated,
+    (SELECT name FROM job_names WHERE job = id), origin"""
+
+
+class TrialRecord(NamedTuple):
+    """A trial of a study, a cell of a figure, or a compared solver. Some of its runs may not be made yet."""
+
+    name: str
+    settings: dict[str, Any]
+    relative_cost: float | None
+    run_keys: list[str]
 
 
 class History:
-    """Reading never waits for a running job. Keys, versions and job ids may be cut short while they stay unique.
+    """A workspace's runs and jobs. Keys, versions and ids may be cut short while unique, and a job's name serves too.
 
     >>> pandas.DataFrame(History("results").records(instance_class="R1", since="7d"))
     """
@@ -36,6 +46,7 @@ class History:
         self.path = self.workspace / HISTORY_FILE
         self._connection = Connection(self.path, self._writable)
         self._shared: dict[tuple[str, int], Any] = {}
+        self._last_instance: tuple[str, Instance] | None = None
         mend_artifact_paths(self.workspace)
 
     def __enter__(self) -> Self:
@@ -62,7 +73,7 @@ class History:
         return [run.flat() for run in self.runs(**filters)]
 
     def best_known(self, **filters: Unpack[Filters]) -> list[RunRecord]:
-        """The cheapest run of each instance. Another cost model or other pickups make another instance."""
+        """The cheapest run of each instance. The same file with other prices or pickups counts as another instance."""
         where, values = self._where(filters)
         least = f"SELECT id, min(cost) FROM runs WHERE cost IS NOT NULL AND {where} GROUP BY instance_key"
         return self._runs(f"id IN (SELECT id FROM ({least})) ORDER BY instance_class, n, instance", values)
@@ -79,52 +90,98 @@ class History:
         return next(iter(self._runs("key = ?", [key])), None)
 
     def job_runs(self, job_id: str) -> list[RunRecord]:
-        """All that the job asked for, whichever job made them."""
-        job_id = self._completed("job", "jobs", "id", job_id)
+        """All the runs that the job asked for, including those that it reused."""
+        job_id = self.job_id(job_id)
         return self._runs("key IN (SELECT run FROM job_runs WHERE job = ?) ORDER BY id", [job_id])
 
     def job_run_keys(self, job_id: str) -> list[str]:
         return [key for (key,) in self._rows("SELECT run FROM job_runs WHERE job = ?", [job_id])]
 
-    def runs_after(self, position: int, limit: int) -> Iterator[tuple[int, bool, RunRecord]]:
-        """In the order of storing: each run's position, whether it replaced a failed one, and its record."""
-        query = f"SELECT id, retried, {_RUN_COLUMNS} FROM runs WHERE id > ? ORDER BY id LIMIT ?"
-        return ((row[0], bool(row[1]), self._record(row[2:])) for row in self._rows(query, [position, limit]))
+    def runs_after(self, position: int, limit: int) -> list[tuple[int, RunRecord]]:
+        """Runs in the order in which they were stored, each with its position in that order."""
+        query = f"SELECT id, {_RUN_COLUMNS} FROM runs WHERE id > ? ORDER BY id LIMIT ?"
+        with self._connection.opened():
+            return [(row[0], self._record(row[1:])) for row in self._rows(query, [position, limit])]
 
     def count_after(self, position: int) -> int:
         return self._rows("SELECT count(*) FROM runs WHERE id > ?", [position])[0][0]
 
+    def job_id(self, text: str) -> str:
+        """The id of the one job that has this name, or whose id begins so."""
+        with self._connection.opened() as database:
+            found = jobs_called(database, text)
+        if not found:
+            raise InputError(
+                f"the workspace {self.workspace} has no job {text!r}; `vrptune history jobs` lists what it has"
+            )
+        if len(found) > 1:
+            raise InputError(f"{text!r} could mean more than one job; give one of their ids: {', '.join(found[-10:])}")
+        return found[0]
+
     def job(self, job_id: str) -> JobRecord:
-        return self._jobs("id = ?", [self._completed("job", "jobs", "id", job_id)])[0]
+        return self._jobs("id = ?", [self.job_id(job_id)])[0]
 
     def jobs(self, kind: str | None = None, **filters: Unpack[Filters]) -> list[JobRecord]:
         """The last used comes last. Dates, tags and ids filter the job itself; the rest, any of its runs."""
-        (since, until), tags, ids = period(filters), names(filters.pop("tag", None)), names(filters.pop("job", None))
-        filters["since"] = filters["until"] = None
-        condition, values = "updated >= ? AND created < ?", [since, until]
+        with self._connection.opened() as database:
+            chosen = chosen_jobs(database, filters)
+        condition, values = "updated >= ? AND created < ?", list(period(filters))
+        filters["since"] = filters["until"] = filters["tag"] = filters["job"] = None
         if any(value is not None and value not in ([], (), {}) for value in filters.values()):
             where, more = self._where(filters)
             condition += f" AND id IN (SELECT job FROM job_runs WHERE run IN (SELECT key FROM runs WHERE {where}))"
             values += more
-        return [
-            job
-            for job in self._jobs(f"{condition} ORDER BY updated", values)
-            if kind in (None, job.kind) and (not tags or set(tags) & set(job.tags)) and job.id.startswith((*ids,) or "")
-        ]
+        found = self._jobs(f"{condition} ORDER BY updated", values)
+        return [job for job in found if kind in (None, job.kind) and all(job.id in ids for ids in chosen)]
 
-    def job_times(self) -> dict[str, float]:
-        """When each job last changed."""
-        return dict(self._rows("SELECT id, updated FROM jobs ORDER BY created"))
+    def job_stamps(self) -> dict[str, tuple[str, str]]:
+        """Each job's state, and a text that changes when the job is resumed, ends, or gets a name or a tag."""
+        tags = "SELECT group_concat(tag) FROM job_tags WHERE job = id"
+        name = "SELECT name FROM job_names WHERE job = id"
+        rows = self._rows(f"SELECT id, state, updated, ({tags}), ({name}) FROM jobs ORDER BY updated")
+        return {job_id: (state, json.dumps(rest)) for job_id, state, *rest in rows}
+
+    def deleted_jobs(self) -> dict[str, float]:
+        """When each was deleted."""
+        return dict(self._rows("SELECT job, deleted FROM deleted_jobs"))
+
+    def trials(self, job_id: str) -> list[TrialRecord]:
+        """In the order in which the job first named them."""
+        query = "SELECT trial, settings, relative_cost FROM trials WHERE job = ? ORDER BY rowid"
+        trials = {row[0]: TrialRecord(row[0], json.loads(row[1]), row[2], []) for row in self._rows(query, [job_id])}
+        for trial, key in self._rows("SELECT trial, run FROM trial_runs WHERE job = ?", [job_id]):
+            if trial in trials:  # a running job may have added one meanwhile
+                trials[trial].run_keys.append(key)
+        return list(trials.values())
+
+    def trial_of(self, run: RunRecord) -> str | None:
+        """The first trial that asked for this run, in the job that first asked for it."""
+        query = "SELECT trial FROM trial_runs CROSS JOIN trials USING (job, trial) WHERE job = ? AND run = ?"
+        found = self._rows(f"{query} ORDER BY trials.rowid LIMIT 1", [run.job, run.key])
+        return found[0][0] if found else None
 
     def job_folder(self, job_id: str) -> Path:
         return self.workspace / "jobs" / job_id
 
     def routes(self, run_key: str) -> Routes:
         key = self._completed("run", "runs", "key", run_key)
-        found = self._rows("SELECT content FROM solutions WHERE id = (SELECT solution FROM runs WHERE key = ?)", [key])
-        if not found:
+        query = "SELECT instance_key, solution, solution_line FROM runs WHERE key = ?"
+        instance_key, solution, line = self._rows(query, [key])[0]
+        if solution is None:
             raise InputError(f"run {key} failed, so it has no solution")
-        return unpack_routes(found[0][0])
+        return unpack_routes(self.solution(solution, line or 0), self.instance(instance_key))
+
+    def solution(self, number: int | None, line: int) -> bytes:
+        return unpack_solutions(self._rows("SELECT content FROM solutions WHERE id = ?", [number])[0][0])[line]
+
+    def curve(self, run: RunRecord) -> list[CurvePoint]:
+        """The best cost so far, ending at the run's result. A run stored in format 1 has only that last point."""
+        found = self._rows("SELECT content FROM curves WHERE run = ?", [run.key])
+        return unpack_curve(found[0][0] if found else b"", run)
+
+    def packed_curves(self, job_id: str) -> dict[str, bytes]:
+        """By run key, as arrays of `CURVE`, for reports that read very many."""
+        return dict(self._rows("SELECT run, content FROM job_runs JOIN curves USING (run) WHERE job = ?", [job_id]))
 
     def machine(self, run_key: str) -> Machine:
         """Where the run was made, with the versions of the libraries there."""
@@ -133,7 +190,10 @@ class History:
 
     def instance(self, instance_key: str) -> Instance:
         key = self._completed("instance", "instances", "key", instance_key)
-        return Instance.from_bytes(self._rows("SELECT content FROM instances WHERE key = ?", [key])[0][0])
+        if self._last_instance is None or self._last_instance[0] != key:
+            content = self._rows("SELECT content FROM instances WHERE key = ?", [key])[0][0]
+            self._last_instance = key, Instance.from_bytes(content)
+        return self._last_instance[1]
 
     def snapshot(self, version: str) -> Snapshot:
         version = self._completed("solver version", "solver_files", "version", version)
@@ -143,8 +203,9 @@ class History:
         query = f"SELECT DISTINCT {column} FROM {table} WHERE {column} >= ?1 AND {column} < ?1 || '~' LIMIT 2"
         found = [name for (name,) in self._rows(query, [storable(prefix)])]
         if not found or not prefix:
-            listing = "vrptune history jobs" if noun == "job" else "vrptune history"
-            raise InputError(f"the workspace {self.workspace} has no {noun} {prefix!r}; `{listing}` lists what it has")
+            raise InputError(
+                f"the workspace {self.workspace} has no {noun} {prefix!r}; `vrptune history` lists its runs"
+            )
         if len(found) > 1 and prefix not in found:
             raise InputError(f"more than one {noun} begins with {prefix!r}; give more of it")
         return found[0]
@@ -189,11 +250,13 @@ class History:
         return self._shared[table, number]
 
     def _jobs(self, condition: str, values: Sequence[Any]) -> list[JobRecord]:
-        return [_job(row) for row in self._rows(f"SELECT {_JOB_COLUMNS} FROM jobs WHERE {condition}", values)]
+        with self._connection.opened():
+            rows = self._rows(f"SELECT {_JOB_COLUMNS} FROM jobs WHERE {condition}", values)
+            return [_job(row, self._rows("SELECT tag FROM job_tags WHERE job = ?", row[:1])) for row in rows]
 
 
-def _job(row: Any) -> JobRecord:
-    job_id, kind, definition, result, state, repetition, tags, command, software, runs, created, updated = row
+def _job(row: Any, tags: list[tuple[str]]) -> JobRecord:
+    job_id, kind, definition, result, state, repetition, command, software, runs, created, updated, name, origin = row
     return JobRecord(
         id=job_id,
         kind=kind,
@@ -201,7 +264,9 @@ def _job(row: Any) -> JobRecord:
         result=result and json.loads(result),
         state=state,
         repetition=repetition,
-        tags=tuple(json.loads(tags)),
+        tags=tuple(tag for (tag,) in tags),
+        name=name,
+        origin=json.loads(origin or "{}"),
         command=command,
         software=json.loads(software),
         runs=runs,

@@ -21,11 +21,12 @@ class Rerun:
 
 
 def rerun(history: History, key: str) -> Rerun:
-    """It runs here, alone and undivided, even if it was first read from a larger run. Nothing is stored."""
+    """It runs on this machine and in one piece, even if it was first derived from a longer run. Nothing is stored."""
     stored = history.run(key)
+    instance = history.instance(stored.instance_key)
     goods = {
         stored.solver_version: history.snapshot(stored.solver_version).files,
-        stored.instance_key: history.instance(stored.instance_key).to_bytes(),
+        stored.instance_key: instance.to_bytes(),
     }
     piece = whole_run(
         stored.solver_version, stored.instance_key, dict(stored.parameters), stored.seed, stored.time_limit
@@ -38,7 +39,7 @@ def rerun(history: History, key: str) -> Rerun:
     for end in outcome["checkpoints"]:
         assert end["metrics"] and end["solution"]
         cost = end["metrics"]["cost"]
-        matches = matches and unpack_routes(end["solution"]) == history.routes(stored.key)
+        matches = matches and unpack_routes(end["solution"], instance) == history.routes(stored.key)
     then, now = history.machine(stored.key)["software"], outcome["machine"]["software"]
     differences = [f"{name} was {then[name]}, is {now.get(name)}" for name in then if then[name] != now.get(name)]
     return Rerun(stored, matches, cost, outcome["cpu_seconds"], outcome["error"], differences)

@@ -27,23 +27,27 @@ _FORMAT_1 = {
 }
 
 _NEW_TABLES = {
-    "job_names": "(job TEXT, name TEXT, given REAL NOT NULL, PRIMARY KEY (job, name)) WITHOUT ROWID",
-    # Whose restarts a job has run, so that deleting knows the owners of checkpoints that are part of no run yet.
+    "job_names": "(job TEXT PRIMARY KEY, name TEXT NOT NULL, given REAL NOT NULL) WITHOUT ROWID",
+    # The families of which a job has made restarts that are not yet part of a run. Deleting another job spares them.
     "job_families": "(job TEXT, family TEXT, PRIMARY KEY (job, family)) WITHOUT ROWID",
     "trials": "(job TEXT, trial TEXT, settings TEXT NOT NULL, relative_cost REAL, PRIMARY KEY (job, trial))",
-    "trial_runs": "(job TEXT, trial TEXT, run TEXT, PRIMARY KEY (job, trial, run)) WITHOUT ROWID",
-    "curves": "(run TEXT PRIMARY KEY, content BLOB NOT NULL)",
-    # Every MLflow store learns of a deletion from here, whenever it is next reached.
-    "deleted_jobs": "(job TEXT, deleted REAL, PRIMARY KEY (job, deleted))",
+    "trial_runs": "(job TEXT, run TEXT, trial TEXT, PRIMARY KEY (job, run, trial)) WITHOUT ROWID",
+    "curves": "(run TEXT PRIMARY KEY, content BLOB NOT NULL) WITHOUT ROWID",
+    # Each MLflow store learns of a deletion from here, whenever it is next reached.
+    "deleted_jobs": "(job TEXT PRIMARY KEY, deleted REAL NOT NULL) WITHOUT ROWID",
 }
 
-# `merged` is 1 for a row that came from another workspace, and `result_runs` counts the runs behind a job's result.
+# `merged` is 1 in a row that came from another workspace. `result_runs` counts the runs behind a job's result.
+# Format 1 has a row for each checkpoint, and for each solution. Format 2 has one of each for a whole restart: `steps`
+# holds all its checkpoints, and its row of solutions has a line for each.
 _NEW_COLUMNS = {
     "jobs": {"origin": "TEXT", "result_runs": "INTEGER", "merged": "INTEGER"},
-    "runs": {"merged": "INTEGER"},
+    "runs": {"solution_line": "INTEGER", "merged": "INTEGER"},
     "instances": {"merged": "INTEGER"},
-    "checkpoints": {"curve": "BLOB"},
+    "checkpoints": {"steps": "BLOB", "merged": "INTEGER"},
 }
+
+JOB_TABLES = ("job_tags", "job_names", "job_runs", "job_families", "trials", "trial_runs")  # each has a column `job`
 
 COUNT_RESULT_RUNS = "UPDATE jobs SET result_runs = (SELECT count(*) FROM job_runs WHERE job = jobs.id)"
 

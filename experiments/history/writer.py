@@ -1,6 +1,7 @@
-"""Write the history. Only a job's driver does, and several drivers may at once."""
+"""Write the history. Workers never do: only the command that runs a job does, and several of those may at once."""
 
 import contextlib
+import itertools
 import json
 import math
 import time
@@ -12,8 +13,9 @@ from ...solver.problem import Instance
 from ...solver.running import Snapshot
 from ..runs import RunRecord, RunSpec, canonical, restart_size
 from .filters import storable
+from .packing import NO_CHECKPOINT, NO_SOLUTION, Step, pack_curve, pack_solutions, pack_steps, unpack_steps
 from .reader import History
-from .schema import COUNT_RESULT_RUNS
+from .schema import COUNT_RESULT_RUNS, JOB_TABLES
 
 
 class StoredCheckpoint(NamedTuple):
@@ -24,7 +26,9 @@ class StoredCheckpoint(NamedTuple):
     cpu_seconds: float
     wall_seconds: float
     solution: int | None
+    solution_line: int
     machine: int
+    curve: list[tuple[int, float, float]]  # the restart's, up to and including this checkpoint
 
 
 class HistoryWriter(History):
@@ -32,7 +36,7 @@ class HistoryWriter(History):
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
-        """All or nothing, and on the disk when it ends. An inner one is part of the outer."""
+        """All of it is on the disk when the block ends, or none. A nested transaction is part of the outer one."""
         with self._connection.opened() as database:
             if database.in_transaction:
                 yield
@@ -47,7 +51,7 @@ class HistoryWriter(History):
                     database.rollback()
 
     def fresh_repetition(self, identity: str) -> int:
-        """That of this job's unfinished fresh start, so that repeating the command resumes it; or else a new one."""
+        """The number that keeps a `--fresh` job's runs apart. An unfinished job keeps its number, and so resumes."""
         last = self._rows("SELECT max(repetition), state FROM jobs WHERE identity = ?", [identity])[0]
         if last[0] and last[1] != "finished":
             return last[0]
@@ -57,12 +61,17 @@ class HistoryWriter(History):
         now = time.time()
         with self.transaction():
             self._insert("jobs", id=job_id, state="started", created=now, updated=now, **columns)
-            self._rows("UPDATE jobs SET command = ? WHERE id = ?", [columns["command"], job_id])
-            for tag in tags:
-                self._insert("job_tags", job=job_id, tag=storable(tag))
+            latest = [columns["command"], columns.get("origin"), job_id]
+            self._rows("UPDATE jobs SET command = ?, origin = ? WHERE id = ?", latest)
+            self.tag(job_id, tags)
             if name:
-                self._rows("DELETE FROM job_names WHERE job = ?", [job_id])
-                self._insert("job_names", job=job_id, name=storable(name), given=now)
+                self._rows("INSERT OR REPLACE INTO job_names VALUES (?, ?, ?)", [job_id, storable(name), now])
+
+    def tag(self, job_id: str, tags: Iterable[str], remove: bool = False) -> None:
+        add, take = "INSERT OR IGNORE INTO job_tags VALUES (?, ?)", "DELETE FROM job_tags WHERE job = ? AND tag = ?"
+        with self.transaction():
+            for tag in tags:
+                self._rows(take if remove else add, [job_id, storable(tag)])
 
     def set_state(self, job_id: str, state: str) -> None:
         self._rows("UPDATE jobs SET state = ?, updated = ? WHERE id = ?", [state, time.time(), job_id])
@@ -77,7 +86,7 @@ class HistoryWriter(History):
         with self.transaction():
             if (job := self.job(job_id)).result is None and not job.runs:
                 self._rows("DELETE FROM jobs WHERE id = ?", [job_id])
-                for table in ("job_tags", "job_names", "trials", "trial_runs"):
+                for table in JOB_TABLES:
                     self._rows(f"DELETE FROM {table} WHERE job = ?", [job_id])
 
     def link(self, job_id: str, keys: Iterable[str]) -> None:
@@ -96,7 +105,7 @@ class HistoryWriter(History):
                 [text, relative_cost, job_id, trial],
             )
             database.executemany(
-                "INSERT OR IGNORE INTO trial_runs VALUES (?, ?, ?)", ((job_id, trial, k) for k in keys)
+                "INSERT OR IGNORE INTO trial_runs VALUES (?, ?, ?)", ((job_id, key, trial) for key in keys)
             )
 
     def add_instance(self, instance: "Instance") -> None:
@@ -109,17 +118,15 @@ class HistoryWriter(History):
                 for path, content in snapshot.files.items():
                     self._insert("solver_files", version=snapshot.version, path=path, content=content)
 
-    def add_solution(self, packed: bytes | None) -> int | None:
-        return None if packed is None else self._insert("solutions", content=packed)
-
-    def solution(self, number: int | None) -> bytes:
-        return self._rows("SELECT content FROM solutions WHERE id = ?", [number])[0][0]
+    def add_solution(self, *lines: bytes | None) -> int | None:
+        """One row for all these solutions, each from `pack_routes`."""
+        return self._insert("solutions", content=pack_solutions(filter(None, lines))) if any(lines) else None
 
     def machine_id(self, machine: Machine) -> int:
         return self._id_of("machines", machine)
 
     def machine_of(self, numbers: Iterable[int]) -> int:
-        """One entry for a run whose restarts ran on several machines, which names them all."""
+        """The machine of a run. If its restarts ran on several, that is an entry which names them all."""
         if len(distinct := sorted(set(numbers))) == 1:
             return distinct[0]
         machines = [self._content("machines", number) for number in distinct]
@@ -133,28 +140,62 @@ class HistoryWriter(History):
         host, cpu_model = (joined(one[name] for one in machines) for name in ("host", "cpu_model"))
         return self.machine_id(Machine(host=host, cpu_model=cpu_model, software=software))
 
+    def seconds_by_model(self, record: RunRecord, run: RunSpec, repetition: int) -> dict[str, float]:
+        """A run's CPU time on each CPU model. There are several if its restarts were spread over them."""
+        if " + " not in record.cpu_model or not (family := run.family(repetition)):
+            return {record.cpu_model: record.cpu_seconds}
+        seconds: dict[str, float] = {}
+        for point in self.checkpoints(family, run.parameters["i_ils"], run.restarts):
+            model = self._content("machines", point.machine)["cpu_model"]
+            seconds[model] = seconds.get(model, 0.0) + point.cpu_seconds + point.setup_seconds * (point.restart == 0)
+        return seconds
+
     def add_checkpoints(self, family: str, checkpoints: Sequence[Checkpoint], machine: int) -> None:
-        """Checkpoints that hold the same solution share its row."""
-        solutions: dict[bytes | None, int | None] = {}
-        query = "SELECT i_ils, restart FROM checkpoints WHERE family = ?"
-        known = set(self._rows(query, [family]))
-        rows = []
-        for point in checkpoints:
-            if (point["i_ils"], point["restart"]) not in known:
-                if point["solution"] not in solutions:
-                    solutions[point["solution"]] = self.add_solution(point["solution"])
-                times = point["setup_seconds"], point["cpu_seconds"], point["wall_seconds"]
-                place = family, point["i_ils"], point["restart"]
-                rows.append(
-                    (*place, point["iterations"], point["claimed_cost"], *times, solutions[point["solution"]], machine)
-                )
-        with self._connection.opened() as database:
-            database.executemany("INSERT OR IGNORE INTO checkpoints VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, NULL)", rows)
+        """Each restart becomes one row, under the iteration count of its last checkpoint."""
+        for restart, group in itertools.groupby(checkpoints, lambda point: point["restart"]):
+            *_, end = points = list(group)
+            place = [family, end["i_ils"], restart]
+            if self._rows("SELECT 1 FROM checkpoints WHERE family = ? AND i_ils = ? AND restart = ?", place):
+                continue
+            lines = list(dict.fromkeys(point["solution"] for point in points if point["solution"]))
+            steps = [Step(NO_CHECKPOINT, *point, NO_SOLUTION) for point in end.get("curve", [])[:-1]]
+            for point in points:
+                line = lines.index(point["solution"]) if point["solution"] else NO_SOLUTION
+                cost = point["claimed_cost"] or 0.0
+                steps.append(Step(point["i_ils"], point["iterations"], point["cpu_seconds"], cost, line))
+            totals = {name: value for name, value in end.items() if name not in ("solution", "metrics", "curve")}
+            solution, packed = self.add_solution(*lines), pack_steps(steps)
+            self._insert("checkpoints", family=family, **totals, solution=solution, machine=machine, steps=packed)
 
     def checkpoints(self, family: str, i_ils: int, i_max: int) -> list[StoredCheckpoint]:
-        columns = ", ".join(StoredCheckpoint._fields)
-        query = f"SELECT {columns} FROM checkpoints WHERE family = ? AND i_ils = ? AND restart < ? ORDER BY restart"
-        return [StoredCheckpoint(*row) for row in self._rows(query, [family, i_ils, i_max])]
+        """For each of the first `i_max` restarts that has one, its checkpoint after `i_ils` iterations."""
+        query = """SELECT restart, iterations, claimed_cost, setup_seconds, cpu_seconds, wall_seconds, solution,
+            machine, steps FROM checkpoints WHERE family = ?1 AND i_ils >= ?2 AND restart < ?3
+            AND (i_ils = ?2 OR steps IS NOT NULL) ORDER BY restart, i_ils"""
+        found: dict[int, StoredCheckpoint] = {}
+        for row in self._rows(query, [family, i_ils, i_max]):
+            restart, iterations, cost, setup, cpu, wall, solution, machine, packed = row
+            steps = unpack_steps(packed) if packed else [Step(i_ils, iterations, cpu, cost, 0)]
+            counts = [step.i_ils for step in steps]
+            if restart not in found and i_ils in counts:
+                *_, step = steps = steps[: counts.index(i_ils) + 1]
+                found[restart] = StoredCheckpoint(
+                    restart,
+                    step.iterations,
+                    step.claimed_cost,
+                    setup,
+                    step.cpu_seconds,
+                    wall * (step.cpu_seconds / cpu) if cpu else wall,
+                    None if step.solution_line == NO_SOLUTION else solution,
+                    step.solution_line,
+                    machine,
+                    curve=[(each.iterations, each.cpu_seconds, each.claimed_cost) for each in steps],
+                )
+        return list(found.values())
+
+    def claim_family(self, job_id: str, family: str) -> None:
+        """Note that the job has restarts there which are not yet part of a run."""
+        self._insert("job_families", job=job_id, family=family)
 
     def add_run(
         self,
@@ -165,16 +206,20 @@ class HistoryWriter(History):
         metrics: Mapping[str, Any],
         machine: int,
         solution: int | None = None,
+        solution_line: int = 0,
+        curve: Sequence[tuple[int, float, float]] = (),
         error: str | None = None,
         derived: bool = False,
     ) -> RunRecord:
-        """It replaces a failed run of that key. If another driver stored the run meanwhile, that one stays."""
+        """It replaces a failed run of that key. If another command has stored the run meanwhile, that one stays."""
         instance = run.instance
         with self.transaction():
-            failed = self._rows("DELETE FROM runs WHERE key = ? AND error IS NOT NULL RETURNING job", [key])
+            failed = self._rows("SELECT job FROM runs WHERE key = ? AND error IS NOT NULL", [key])
+            if failed:
+                self._rows("DELETE FROM runs WHERE key = ?", [key])
             self.add_instance(instance)
             self.add_snapshot(run.solver.snapshot)
-            self._insert(
+            is_new = self._insert(
                 "runs",
                 key=key,
                 job=failed[0][0] if failed else job_id,
@@ -194,13 +239,21 @@ class HistoryWriter(History):
                 created=time.time(),
                 cost=metrics.get("cost"),
                 solution=solution,
+                solution_line=solution_line,
                 retried=bool(failed),
             )
+            if (
+                is_new
+                and not error
+                and curve
+                and (packed := pack_curve(curve, metrics["cost"], metrics["cpu_seconds"]))
+            ):
+                self._insert("curves", run=key, content=packed)
             self.link(job_id, [key])
             return self._runs("key = ?", [key])[0]
 
     def seconds_per_size(self, version: str, preset: str) -> float | None:
-        """From the latest runs of that solver, or None if there are none."""
+        """CPU seconds for each unit of `restart_size` in that solver's latest runs, or None if it has none."""
         condition = "solver_version = ? AND preset = ? AND error IS NULL AND time_limit IS NULL"
         runs = self._runs(f"{condition} ORDER BY id DESC LIMIT 200", [version, preset])
         size = math.fsum(restart_size(run.n, run.parameters) * run.parameters.get("i_max", 1) for run in runs)
@@ -212,6 +265,8 @@ class HistoryWriter(History):
         return found[0][0] if found else self._insert(table, content=text)
 
     def _insert(self, table: str, **columns: Any) -> int:
+        """Returns the new row's id, or 0 if the row was there already."""
         statement = f"INSERT OR IGNORE INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
         with self._connection.opened() as database:
-            return database.execute(statement, list(columns.values())).lastrowid or 0
+            cursor = database.execute(statement, list(columns.values()))
+            return (cursor.rowcount and cursor.lastrowid) or 0

@@ -1,4 +1,4 @@
-"""Get missing runs made, with no restart run that the history or a piece under way already gives."""
+"""Have missing runs made. A restart is only run if neither the history nor work under way provides it."""
 
 import itertools
 from collections import defaultdict
@@ -6,35 +6,37 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...cluster import Outcome, Piece, SolverFault, exact_metrics, redacted, unpack_routes
+from ...cluster import Outcome, Piece, SolverFault, exact_metrics, joined_curves, redacted, unpack_routes
 from ..history import HistoryWriter, StoredCheckpoint
 from ..runs import LADDER, RunRecord, RunSpec
 
-_LADDER_DEPTH = 100  # rungs further below a run's I_ILS than this factor are cheaper to run than to keep
+_LADDER_DEPTH = 100  # checkpoints below this fraction of a run's I_ILS are cheaper to run again than to store
 
 
 @dataclass(eq=False)
 class PendingRun:
-    """A run that is not stored yet, and who waits for it."""
+    """A run that is not stored yet, with the tickets of the submissions that wait for it."""
 
     key: str
     run: RunSpec
     family: str | None
     counts: frozenset[int]  # smaller I_ILS that others will ask for
     tickets: list[Any] = field(default_factory=list)
-    ordered: int = 0  # restarts that were run for it, not borrowed
+    ordered: int = 0  # restarts that were run for it, as opposed to reused
     done: bool = False
 
 
 @dataclass(eq=False)
 class _Order:
+    """Restarts that were sent to the workers, and the iteration counts at which they will have checkpoints."""
+
     request: PendingRun
     restarts: set[int]  # those still to come
     counts: set[int]
 
 
 def checkpoint_counts(run: RunSpec, named: Iterable[int]) -> set[int]:
-    """The I_ILS counts that can be read from the restarts of this run."""
+    """The iteration counts at which this run's restarts keep checkpoints."""
     count = run.parameters["i_ils"]
     if run.reuse != "iterations":
         return {count}
@@ -86,15 +88,18 @@ class Execution:
             times = {"cpu_seconds": outcome["cpu_seconds"], "wall_seconds": outcome["wall_seconds"]}
             metrics = {**(whole["metrics"] or {}), "iterations": whole["iterations"], **times}
             solution = self._history.add_solution(whole["solution"])
-            self._finish(request, metrics=metrics, machine=machine, solution=solution)
+            self._finish(request, metrics=metrics, machine=machine, solution=solution, curve=whole.get("curve", ()))
         else:
             self._history.add_checkpoints(family, outcome["checkpoints"], machine)
         if family:
             costed = {point["solution"]: point["metrics"] for point in outcome["checkpoints"] if point["metrics"]}
             for waiting in list(self._waiting.get(family, ())):
                 self._advance(waiting, family, costed)
+            if not request.done:
+                self._history.claim_family(self._job_id, family)
 
     def _advance(self, request: PendingRun, family: str, costed: dict[Any, Any] | None = None) -> None:
+        """Finish the run if all its restarts are stored, or else order those that nobody is making."""
         count = request.run.parameters["i_ils"]
         stored = self._history.checkpoints(family, count, request.run.restarts)
         missing = set(range(request.run.restarts)).difference(point.restart for point in stored)
@@ -136,11 +141,13 @@ class Execution:
             "cpu_seconds": restarts[0].setup_seconds + sum(point.cpu_seconds for point in restarts),
             "wall_seconds": sum(point.wall_seconds for point in restarts),
         }
-        packed = self._history.solution(best.solution)
+        packed = self._history.solution(best.solution, best.solution_line)
         try:
             result = {
                 "metrics": (costed.get(packed) or _costed(request.run, packed)) | totals,
                 "solution": best.solution,
+                "solution_line": best.solution_line,
+                "curve": joined_curves((point.curve for point in restarts), restarts[0].setup_seconds),
             }
         except SolverFault as fault:
             result = {"metrics": totals, "error": str(fault)}
@@ -159,8 +166,8 @@ class Execution:
 
 def _costed(run: RunSpec, packed: bytes) -> dict[str, Any]:
     try:
-        return exact_metrics(run.instance, unpack_routes(packed))
-    except (TypeError, ValueError) as error:
+        return exact_metrics(run.instance, unpack_routes(packed, run.instance))
+    except (TypeError, ValueError, IndexError) as error:
         raise SolverFault(f"the solver's answer is garbled: {error}") from None
 
 

@@ -40,8 +40,13 @@ class Number:
     def __str__(self) -> str:
         if not math.isfinite(self.value):
             return MISSING
-        text = self.style.format(self.value)
-        return "{} [{}, {}]".format(text, *map(self.style.format, self.limits)) if self.limits else text
+        text = self._text(self.value)
+        return "{} [{}, {}]".format(text, *map(self._text, self.limits)) if self.limits else text
+
+    def _text(self, value: float) -> str:
+        """A value that rounds to zero has no sign."""
+        text = self.style.format(value)
+        return text if any(digit in text for digit in "123456789") else text.lstrip("+-")
 
 
 Cell = str | int | float | Number | None

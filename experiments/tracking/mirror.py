@@ -47,8 +47,8 @@ class Mirror:
             served = bool(uri) and str(uri).startswith(("http", "databricks"))
             self._experiment, self._store = self._open_experiment(served)
             note = self._read_note()
-            last = next(self._history.runs_after(note["position"] - 1, 1), None)
-            if recheck or (note["position"] and not (last and self._find("run_key", last[2].key))):
+            last = next(iter(self._history.runs_after(note["position"] - 1, 1)), None)
+            if recheck or (note["position"] and not (last and self._find("run_key", last[1].key))):
                 self._write_note({"position": 0, "jobs": {}})  # the store or the history came from a backup
 
     def catch_up(self) -> None:
@@ -56,7 +56,7 @@ class Mirror:
             pass
         with self._turn():
             note = self._read_note()
-            for job_id, updated in self._history.job_times().items():
+            for job_id, updated in ((job, stamp) for job, (_, stamp) in self._history.job_stamps().items()):
                 if note["jobs"].get(job_id) != updated:
                     self._update_parent(job_id)
                     note["jobs"][job_id] = updated
@@ -75,8 +75,8 @@ class Mirror:
             left = self._history.count_after(note["position"])
             if not left:
                 return False
-            for position, retried, record in self._history.runs_after(note["position"], _STRIDE):
-                found = self._find("run_key", record.key) if in_doubt or retried or self._shared else None
+            for position, record in self._history.runs_after(note["position"], _STRIDE):
+                found = self._find("run_key", record.key)
                 in_doubt = in_doubt and found is not None
                 written = self._log_run(record, found)
                 note["position"], left = position, max(left - 1, 0)

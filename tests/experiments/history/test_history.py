@@ -12,6 +12,7 @@ from toy_solver import Listener, run_job, toy_instance, toy_run
 
 from vrptune.cluster.pieces import pack_routes
 from vrptune.experiments.history.file import FORMAT
+from vrptune.experiments.history.packing import pack_solutions
 from vrptune.experiments.history.reader import History
 from vrptune.experiments.history.rerun import rerun
 from vrptune.experiments.runs import RunSpec, Solver
@@ -168,7 +169,7 @@ def test_rerun_notices_other_routes(workspace, history, cli):
     """The status says whether it matches."""
     key = history.runs(failed=False)[0].key
     assert "It matches" in cli("history", "--workspace", workspace, "rerun", key).stdout
-    execute(workspace, "UPDATE solutions SET content = ?", pack_routes(history.routes(key)[::-1]))
+    execute(workspace, "UPDATE solutions SET content = ?", pack_solutions([pack_routes(history.routes(key)[::-1])]))
     differs = cli("history", "rerun", key, "--workspace", workspace)
     assert differs.returncode == 1 and "It differs" in differs.stdout
 

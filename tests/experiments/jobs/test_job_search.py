@@ -1,8 +1,11 @@
 """The real search gives the same routes however its runs are made."""
 
+import itertools
+
 import pytest
 from toy_solver import run_job
 
+from vrptune.cluster.pieces import CURVE_POINTS
 from vrptune.experiments.history.reader import History
 from vrptune.experiments.history.rerun import rerun
 from vrptune.experiments.runs import RunSpec, Solver
@@ -29,4 +32,13 @@ def test_jobs_equal_solve_route_for_route(tmp_path, workers):
         solved = solve(instance, run.solver.preset, run.solver.settings, seed=7)
         assert history.routes(record.key) == solved.routes
         assert (record.cost, record.metrics["iterations"]) == (solved.cost, solved.iterations)
+        curve = history.curve(record)
+        assert curve[-1] == (solved.iterations, record.cpu_seconds, solved.cost) and len(curve) <= CURVE_POINTS + 1
+        assert all(a[0] <= b[0] and a[1] <= b[1] and a[2] >= b[2] for a, b in itertools.pairwise(curve))
     assert rerun(history, records[1].key).matches
+    assert len(history.curve(records[3])) > 3
+    first_restart = [point for point in history.curve(records[0]) if point.iterations < 60]
+    assert len(first_restart) > 1
+    for point in first_restart:  # this preset ignores its budget, so each point is what a shorter run gives
+        shorter = solve(instance, "paper", {"i_max": 1, "i_ils": point.iterations}, seed=7)
+        assert point.cost == pytest.approx(shorter.cost)
