@@ -15,7 +15,7 @@ WorkspaceFlag = Annotated[
 ]
 WorkersFlag = Annotated[int | None, Option("--workers", metavar="N", min=1, help="Runs at a time (one for each CPU).")]
 ClusterFlag = Annotated[
-    str | None, Option("--cluster", metavar="ADDRESS", help="Join this Ray cluster (RAY_ADDRESS, or a local Ray).")
+    str | None, Option("--cluster", metavar="ADDRESS", help="HOST:PORT of a Ray cluster, or slurm (a local Ray).")
 ]
 
 

@@ -21,6 +21,7 @@ from .execution import Execution, PendingRun
 from .planning import Plan, estimate, in_order, work_sizes
 from .registration import registered
 from .signals import uninterrupted
+from .speeds import Speeds
 from .tally import Tally
 from .workers import Workers
 
@@ -59,6 +60,7 @@ class Job:
             registration = registered(self.history, self.kind, self.definition, self.options, self.watcher)
             self.id, self.repetition = stack.enter_context(registration)
             self.folder = self.history.job_folder(self.id)
+            self._speeds = self._workers.speeds = Speeds(self.folder, self._say_once)
             self._execution = Execution(self.history, self.id, self._workers.send, self._deliver)
             self._cleanup = stack.pop_all()
         return self
@@ -82,7 +84,7 @@ class Job:
             waiting.tickets.append(ticket)
         elif record := self._stored(key):
             self._unlinked.add(key)
-            self._hand_over(ticket, record, executed=False)
+            self._hand_over(ticket, run, record, executed=False)
             if len(self._unlinked) >= _WINDOW:
                 self._link()
         else:
@@ -91,7 +93,10 @@ class Job:
             )
 
     def next(self) -> tuple[Any, RunRecord]:
-        """Wait for a submission to finish. A failed run is a record with an `error`."""
+        """Wait for a submission to finish. A failed run is a record with an `error`.
+
+        On a mix of CPU models, its CPU time is scaled to the job's reference model (see `speeds.py`).
+        """
         if not self.pending:
             raise RuntimeError("nothing was submitted that has not been returned")
         while not self._ready:
@@ -237,8 +242,10 @@ class Job:
         if record.error:
             self._tally.note_failure(record)
         for number, ticket in enumerate(request.tickets):
-            self._hand_over(ticket, record, executed=number == 0 and request.ordered > 0)
+            self._hand_over(ticket, request.run, record, executed=number == 0 and request.ordered > 0)
 
-    def _hand_over(self, ticket: Any, record: RunRecord, executed: bool) -> None:
+    def _hand_over(self, ticket: Any, run: RunSpec, record: RunRecord, executed: bool) -> None:
         self._tally.add(record, executed)
+        if not record.error:
+            record = self._speeds.on_reference(record, self.history.seconds_by_model(record, run, self.repetition))
         self._ready.append((ticket, record))

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from ..history import History
+from ..jobs import mixed_models_note
 from ..runs import RunRecord
 from .page import Block, Code, Number, Paragraph, Section, Table
 
@@ -29,8 +30,9 @@ def provenance(history: "History", job_id: str, records: Sequence["RunRecord"] |
     columns = ("Solver version", "Preset", "CPU", "Hosts", "Instances", "Runs", "Derived", "Failed", "CPU seconds")
     caption = "A derived run was read from a larger one, and its time is what it would have taken alone."
     blocks: list[Block] = [Table("provenance", f"The job's runs. {caption}", columns, rows)]
-    if len({record.cpu_model for record in records if record.error is None}) > 1:
-        blocks.append(Paragraph("The runs were made on more than one CPU model, so their times do not compare."))
+    models = {model for record in records if record.error is None for model in record.cpu_model.split(" + ")}
+    if note := mixed_models_note(history.job_folder(job_id), models):
+        blocks.append(Paragraph(note))
     causes = Counter((record.instance, record.solver_version, record.error) for record in records if record.error)
     if causes:
         failures = [(*cause, count) for cause, count in causes.most_common()]
