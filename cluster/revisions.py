@@ -1,5 +1,6 @@
-"""The search as a git revision has it, read without touching the working tree."""
+"""Read the search's source at a git revision, without touching the working tree."""
 
+import os
 import subprocess
 from pathlib import Path
 
@@ -11,16 +12,13 @@ CHECKOUT = Path(__file__).resolve().parent.parent
 
 
 def revision_snapshot(revision: str) -> Snapshot:
-    """From the current folder's repository if it holds the search, else from the checkout that is installed."""
+    """Uses the current folder's repository if that tracks the search, and otherwise the installed checkout."""
     if not revision or revision.startswith("-"):
         raise InputError("name a revision, as in git:HEAD~1 or git:main")
     root = _source_root()
-    commit = _git(root, "rev-parse", "--verify", "--quiet", f"{revision}^{{commit}}").decode().strip()
-    if not commit:
-        raise InputError(f"the repository at {root} has no revision {revision!r}; `git log --oneline` lists them")
     files = {}
-    for entry in filter(None, _git(root, "ls-tree", "-r", "-z", commit, "--", SEARCH).split(b"\0")):
-        about, _, path = entry.decode().partition("\t")
+    for entry in filter(None, _git(root, "ls-tree", "-r", "-z", _commit(root, revision), "--", SEARCH).split(b"\0")):
+        about, _, path = os.fsdecode(entry).partition("\t")
         name = path.removeprefix(f"{SEARCH}/")
         # The same files as Snapshot.of_folder takes, so that an unchanged tree has its commit's version.
         if name.endswith(".py") and not Path(name).name.startswith(".") and ".." not in name.split("/"):
@@ -30,18 +28,44 @@ def revision_snapshot(revision: str) -> Snapshot:
     return Snapshot(files)
 
 
+def _commit(root: Path, revision: str) -> str:
+    done = _run(root, "rev-parse", "--verify", "--quiet", f"{revision}^{{commit}}")
+    if done.returncode and not done.stderr:
+        shallow = _git(root, "rev-parse", "--is-shallow-repository").strip() == b"true"
+        cure = "it is a shallow clone, so run `git fetch --unshallow`" if shallow else "`git log --oneline` lists them"
+        raise InputError(f"the repository at {root} has no revision {revision!r}; {cure}")
+    return _output(done, root).decode().strip()
+
+
 def _source_root() -> Path:
     here = Path.cwd()
     for folder in (here, *here.parents, CHECKOUT):
-        if (folder / SEARCH).is_dir() and _git(folder, "ls-files", "--", SEARCH):
-            return folder
+        if (folder / SEARCH).is_dir():
+            done = _run(folder, "ls-files", "--", SEARCH)
+            if b"not a git repository (or any" not in done.stderr and _output(done, folder):
+                return folder
     raise InputError(f"no git repository here tracks {SEARCH}; run the command inside your clone of vrptune")
 
 
 def _git(folder: Path, *arguments: str) -> bytes:
-    """The command's output, or nothing if it fails."""
+    return _output(_run(folder, *arguments), folder)
+
+
+def _run(folder: Path, *arguments: str) -> subprocess.CompletedProcess[bytes]:
+    in_english = os.environ | {"LC_ALL": "C"}  # its messages are searched for known causes
     try:
-        done = subprocess.run(["git", *arguments], cwd=folder, capture_output=True, stdin=subprocess.DEVNULL)
+        return subprocess.run(
+            ["git", *arguments], cwd=folder, env=in_english, capture_output=True, stdin=subprocess.DEVNULL
+        )
     except FileNotFoundError:
         raise InputError("git is not on the PATH; install it to use git: solvers") from None
-    return done.stdout if done.returncode == 0 else b""
+
+
+def _output(done: subprocess.CompletedProcess[bytes], folder: Path) -> bytes:
+    """What the command printed. If it failed, git's own message is raised, which often names the cure."""
+    if not done.returncode:
+        return done.stdout
+    message = " ".join(done.stderr.decode(errors="replace").split()) or f"exit status {done.returncode}"
+    if "promisor remote" in message:
+        message += ". This is a partial clone: make its origin reachable, or clone again without --filter"
+    raise InputError(f"`git {done.args[1]}` failed in {folder}: {message}")
