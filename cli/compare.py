@@ -30,7 +30,15 @@ def compare(
     instances: Annotated[
         list[str] | None, Option("--instances", metavar="SPEC", help="A file, folder, glob or named set (paper-small).")
     ] = None,
-    seeds: Annotated[int, Option("--seeds", metavar="N", help="Runs of each solver on each instance.")] = 5,
+    seeds: Annotated[
+        int | None, Option("--seeds", metavar="N", help="Runs of each solver on each instance (5).")
+    ] = None,
+    until_decided: Annotated[
+        bool, Option("--until-decided", help="Start with one seed, and add more wherever a verdict is still open.")
+    ] = False,
+    cpu_seconds: Annotated[
+        float | None, Option("--cpu-seconds", metavar="SECONDS", help="The most that --until-decided may spend.")
+    ] = None,
     time_limit: TimeLimitFlag = None,
     effort: EffortFlag = 1.0,
     preset: Annotated[
@@ -42,7 +50,7 @@ def compare(
         list[str] | None, Option("--class", metavar="NAME=PATTERN", help="A class of your own, as in city=berlin*.")
     ] = None,
     fail_on_regression: Annotated[
-        bool, Option("--fail-on-regression", help="Exit with status 1 if a solver is worse in any class.")
+        bool, Option("--fail-on-regression", help="Exit with status 1 if a solver is worse or fails more, in any class.")
     ] = False,
     estimate: EstimateFlag = False,
     as_json: JsonFlag = False,
@@ -55,7 +63,8 @@ def compare(
 
     Examples:
       vrptune compare paper default --instances synthetic-small --time-limit 0.5
-      vrptune compare git:main tree --instances paper-medium --effort 0.2 --fail-on-regression
+      vrptune compare git:main tree --instances paper-medium --effort 0.2 --until-decided --cpu-seconds 600
+      vrptune compare git:main tree --seeds 10 --fail-on-regression
       vrptune compare paper paper,n_p=8..10,label=wider --effort 0.1
     """
     from ..experiments import comparison
@@ -65,6 +74,8 @@ def compare(
         solvers,
         instances or "paper-small",
         seeds=seeds,
+        until_decided=until_decided,
+        cpu_seconds=cpu_seconds,
         time_limit=time_limit,
         effort=effort,
         preset=preset,
@@ -96,6 +107,7 @@ def _parse_classes(assignments: list[str]) -> dict[str, list[str]]:
 
 
 def _show(result: "Comparison") -> None:
+    from ..experiments.comparison import footnotes, like_these_text, time_text
     from ..experiments.reports import Number
 
     show(result.answer)
@@ -103,17 +115,20 @@ def _show(result: "Comparison") -> None:
         rows = [
             (
                 finding.group,
+                finding.pairs,
                 str(Number.of(finding.on_these.change)),
                 f"{finding.wins}/{finding.ties}/{finding.losses}",
-                str(Number(finding.time_ratio, "{:.3g}x")),
+                time_text(finding),
                 finding.on_these.describe("seed"),
-                finding.like_these.verdict,
+                like_these_text(finding, forecast=False),
             )
             for finding in result.findings
             if finding.solver == solver
         ]
-        columns = ("", "cost [95%]", "won/tied/lost", "time", "on these instances", "on others like them")
+        columns = ("", "pairs", "cost [95%]", "won/tied/lost", "time", "on these instances", "on others like them")
         print_table(columns, rows, f"\n{solver} against {result.reference}")
+    if notes := [*footnotes(result.findings), *filter(None, [result.advice])]:
+        show("\n" + "\n".join(notes))
     show_summary(result.summary)
 
 

@@ -1,6 +1,7 @@
 """Compare solvers on the same instances and seeds, with a verdict for each class."""
 
 from .comparing import Comparison, check_seeds, compare, nothing_run, split_options
+from .findings import finite
 from .grid import (
     LEAST_COST,
     Entry,
@@ -10,7 +11,9 @@ from .grid import (
     gather_instances,
     known_mean,
     run_grid,
+    map_of,
     seconds_for,
 )
 from .report import comparison_page
-from .verdicts import finite
+from .timing import timed_together
+from .wording import footnotes, like_these_text, time_text

@@ -19,8 +19,8 @@ from ..reports import (
     series,
     short,
 )
-from .grid import Grid, known_mean
-from .verdicts import Finding
+from .findings import Finding
+from .grid import LEAST_COST, Grid, known_mean
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,8 +60,8 @@ def intervals(findings: Sequence[Finding], reference: str, margin: float) -> Cha
 
 def _gaps(grid: Grid) -> NDArray:
     """Per cent above the best cost that any run found on the instance; NaN for a failed run."""
-    costs = grid.charged_costs()
-    return np.where(np.isnan(grid.metric("cost")), np.nan, 100 * (costs / costs.min(axis=(0, 2), keepdims=True) - 1))
+    costs = np.maximum(grid.metric("cost"), LEAST_COST)
+    return 100 * (costs / np.fmin.reduce(costs, axis=(0, 2), keepdims=True) - 1)
 
 
 def profiles(grid: Grid) -> Chart:
@@ -69,19 +69,23 @@ def profiles(grid: Grid) -> Chart:
         axes, gaps = figure.subplots(), _gaps(grid)
         end = max(0.1, 1.05 * float(np.nan_to_num(gaps).max()))
         for index, label in enumerate(grid.labels):
-            own = np.sort(gaps[index][np.isfinite(gaps[index])])
+            # Each instance weighs the same, however many seeds it has.
+            solved = np.isfinite(gaps[index])
+            weights = (solved / grid.seed_counts[index][:, None] / len(grid.instances))[solved]
+            order = np.argsort(gaps[index][solved])
+            own, below = gaps[index][solved][order], np.append(0, weights[order].cumsum())
             steps = np.concatenate([[0], own[:: max(1, own.size // PROFILE_POINTS)], own[-1:], [end]])
-            shares = 100 * np.searchsorted(own, steps, side="right") / gaps[index].size
+            shares = 100 * below[np.searchsorted(own, steps, side="right")]
             style = {"color": series(index)["color"], "linestyle": DASHES[index % len(DASHES)]}
             axes.step(steps, shares, where="post", label=short(label), **style)
         axes.set(xlabel="Cost above the best found (%)", ylabel="Runs within that cost (%)", ylim=(-2, 102))
         _legend(figure, grid.labels)
 
-    caption = "Performance profiles: higher is better. A failed run is within no cost."
+    caption = "Performance profiles: higher is better. Failed runs keep a curve below 100%."
     return Chart("profiles", caption, draw, (COLUMN_WIDTH, 2.7))
 
 
-def cost_against_time(grid: Grid) -> Chart:
+def cost_against_time(grid: Grid, timed_together: bool) -> Chart:
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
         gaps, seconds = known_mean(_gaps(grid), axis=2), known_mean(grid.metric("cpu_seconds"), axis=2)
@@ -95,13 +99,15 @@ def cost_against_time(grid: Grid) -> Chart:
         axes.set(xlabel="CPU time of a run (s)", ylabel="Cost above the best found (%)")
         _legend(figure, grid.labels)
 
-    return Chart("cost-time", "Cost against time: a mark for each solver and instance.", draw, (COLUMN_WIDTH, 2.7))
+    caption = "Cost against time: a mark for each solver and instance."
+    if not timed_together:
+        caption += " The solvers were not timed side by side, so their times may differ for other reasons."
+    return Chart("cost-time", caption, draw, (COLUMN_WIDTH, 2.7))
 
 
 def route_maps(grid: Grid, history: "History") -> list[Block]:
     """The best solutions on the instances where the second solver does best and worst against the reference."""
-    logs = np.log(grid.charged_costs()).mean(axis=2)
-    order = np.argsort(logs[1] - logs[0], kind="stable").tolist()
+    order = np.argsort(np.nan_to_num(grid.paired_costs()[0].instance_means), kind="stable").tolist()
     blocks: list[Block] = []
     for word, index in {"best": order[0], "worst": order[-1]}.items():
         entry, instance = grid.instances[index], history.instance(grid.instances[index].key)

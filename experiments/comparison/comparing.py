@@ -9,16 +9,24 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...solver.errors import InputError
 from ...solver.problem import Instance
 from ..job_options import JobOptions
 from ..jobs import Job, TimeEstimate, estimate_time, parse_solver
 from ..reports import write_page
 from ..runs import RunSpec, Solver
-from .grid import Entry, Instances, gather_instances, run_grid, seconds_for
-from .report import answer, comparison_page
-from .verdicts import Finding, judge
+from .findings import Finding, Stop
+from .grid import Entry, Grid, Instances, gather_instances, run_grid, seconds_for
+from .report import comparison_page
+from .same_code import same_code
+from .sequential import SequentialComparison
+from .verdicts import Rules, judge
+from .wording import advice, answer
 
+DEFAULT_SEEDS = 5
 FALLBACK_LIMIT = "max(1, n/100)"
 MOST_RUNS = 2_000_000
 
@@ -27,7 +35,8 @@ MOST_RUNS = 2_000_000
 class Comparison:
     """`summary` has the job's id, its counts of runs, its CPU seconds and its report.
 
-    With `estimate_only`, there are no findings and no report.
+    `advice` says how to go on. `stop` says why `until_decided` ended, and is None with a fixed number of seeds. With
+    `estimate_only`, there are no findings and no report.
     """
 
     answer: str
@@ -35,6 +44,8 @@ class Comparison:
     findings: Sequence[Finding]
     estimate: TimeEstimate
     summary: Mapping[str, Any]
+    advice: str = ""
+    stop: Stop | None = None
 
     @property
     def report(self) -> Path | None:
@@ -51,6 +62,8 @@ class Comparison:
             "reference": self.reference,
             "verdicts": [finding.to_json() for finding in self.findings],
             "regressions": [{"solver": finding.solver, "group": finding.group} for finding in self.regressions],
+            "advice": self.advice,
+            "stop": self.stop,
             "estimate": self.estimate.to_json(),
             **self.summary,
         }
@@ -60,7 +73,9 @@ def compare(
     solvers: Sequence[str | PathLike[str] | Solver],
     instances: Instances = "paper-small",
     *,
-    seeds: int = 5,
+    seeds: int | None = None,
+    until_decided: bool = False,
+    cpu_seconds: float | None = None,
     time_limit: float | str | None = None,
     effort: float = 1.0,
     preset: str | None = None,
@@ -73,58 +88,125 @@ def compare(
 ) -> Comparison:
     """Judge each solver against the first, and write a report.
 
+    Each solver runs `seeds` seeds on each instance, by default 5. With `until_decided` that is the first round, by
+    default 1, and seeds are added until every verdict is in or `cpu_seconds` are spent.
+
     `time_limit` is in CPU seconds, a number or a formula of `n`. Without it, each solver runs its own iterations times
     `effort`. `preset` serves revisions that name none, and `settings` serve all solvers. `margin` is the change in
     cost, in per cent, that counts as none. `classes` maps a class's name to patterns of instance names. `more` are
     fields of JobOptions, such as `workspace` and `workers`, and instance options, such as `pickups`.
     """
     options, instance_options = split_options(options, more)
-    if isinstance(solvers, str) or len(solvers) < 2:
-        raise InputError("give at least two solvers, as in `vrptune compare paper default`")
-    if not 0 <= margin < math.inf:
-        raise InputError(f"--margin is {margin}; give a percentage of 0 or more")
+    _check(solvers, margin, until_decided, cpu_seconds)
     rivals = [s if isinstance(s, Solver) else parse_solver(str(s), options.workspace, preset) for s in solvers]
     rivals = [replace(solver, settings={**(settings or {}), **solver.settings}) for solver in rivals]
+    labels, described = _unique([solver.label for solver in rivals]), [solver.definition() for solver in rivals]
     problems = gather_instances(instances, instance_options)
     entries = _classified(problems, classes or {})
+    seeds = (1 if until_decided else DEFAULT_SEEDS) if seeds is None else seeds
     check_seeds(seeds, len(rivals) * len(problems))
-    notes = []
-    if time_limit is None and (without_budget := [solver.label for solver in rivals if solver.needs_time_limit]):
-        time_limit = FALLBACK_LIMIT
-        notes.append(f"{without_budget[0]} has no budget of its own, so every run gets {time_limit} CPU seconds.")
+    rivals, time_limit, notes = _on_equal_terms(rivals, labels, time_limit)
     limits = [seconds_for(time_limit, problem) for problem in problems]
-    runs = [run for solver in rivals for run in _runs(solver, problems, limits, seeds, effort)]
-    labels, described = _unique([solver.label for solver in rivals]), [solver.definition() for solver in rivals]
-    if same := [label for label, one in zip(labels[1:], described[1:], strict=True) if one == described[0]]:
-        notes.append(f"{same[0]} has the same source and settings as {labels[0]}, so they share their runs.")
-    if time_limit is None and len({solver.preset for solver in rivals}) > 1:
-        notes.append("With no --time-limit, each solver runs its own iterations, so their times will differ.")
 
+    def make_run(solver: int, instance: int, seed: int) -> RunSpec:
+        try:
+            return RunSpec(rivals[solver], problems[instance], seed, limits[instance], effort)
+        except InputError as error:
+            raise InputError(f"solver {rivals[solver].label!r}: {error}") from None
+
+    def result_of(grid: Grid, findings: Sequence[Finding], stop: Stop | None) -> dict[str, Any]:
+        return {
+            "answer": answer(findings, labels[0], margin, time_limited=time_limit is not None),
+            "grid": grid.to_json(),
+            "solvers": described,
+            "margin": margin,
+            "first_look": rules.first_look,
+            "stop": stop,
+            "time_limit": time_limit,
+            "effort": effort,
+            "options": instance_options,
+        }
+
+    runs = [make_run(*place) for place in np.ndindex(len(rivals), len(problems), seeds)]
     budgets = sorted(zip((problem.key for problem in problems), limits, strict=True))
     with Job("compare", {"solvers": described, "instances": budgets, "effort": float(effort)}, options) as job:
         for note in notes:
             job.watcher.say(note)
         expected = estimate_time(job, runs, always_measure=estimate_only)
+        forecast = str(expected).replace("This", "The first round", until_decided)
         if estimate_only:
-            return Comparison(str(expected), labels[0], [], expected, nothing_run(expected))
-        job.watcher.say(str(expected))
-        grid = run_grid(job, labels, entries, runs)
-        findings = judge(grid, margin)
-        result = {
-            "answer": answer(findings, labels[0], margin),
-            "grid": grid.to_json(),
-            "solvers": described,
-            "margin": margin,
-            "time_limit": time_limit,
-            "effort": effort,
-            "options": instance_options,
-        }
-        summary = job.finish(result, lambda: write_page(comparison_page(job.history, job.id), job.folder))
-    return Comparison(answer(findings, labels[0], margin), labels[0], findings, expected, summary)
+            return Comparison(forecast, labels[0], [], expected, nothing_run(expected))
+        job.watcher.say(forecast)
+        stored, first_look = _earlier_seeds(job, len(rivals), entries)
+        rules = Rules(margin, (0 if until_decided else seeds) if first_look is None else first_look)
+        stop = None
+        if until_decided:
+            rounds = SequentialComparison(job, labels, entries, make_run, rules, cpu_seconds or math.inf)
+            grid, stop = rounds.run(
+                stored, seeds, lambda *so_far: job.history.set_result(job.id, result_of(*so_far, "interrupted"))
+            )
+        else:
+            grid = run_grid(job, labels, entries, runs)
+        findings = judge(grid, rules)
+        result = result_of(grid, findings, stop)
+        summary = job.finish(
+            result, lambda: write_page(comparison_page(job.history, job.id), job.folder), _headline(findings)
+        )
+    return Comparison(result["answer"], labels[0], findings, expected, summary, advice(grid, findings, rules, stop), stop)
+
+
+def _check(solvers: Sequence[Any], margin: float, until_decided: bool, cpu_seconds: float | None) -> None:
+    if isinstance(solvers, str) or len(solvers) < 2:
+        raise InputError("give at least two solvers, as in `vrptune compare paper default`")
+    if not 0 <= margin < math.inf:
+        raise InputError(f"--margin is {margin}; give a percentage of 0 or more")
+    if cpu_seconds is not None and not until_decided:
+        raise InputError("--cpu-seconds is the budget of --until-decided; add that flag, or use --time-limit for a run")
+    if cpu_seconds is not None and not cpu_seconds > 0:
+        raise InputError(f"--cpu-seconds is {cpu_seconds:g}; give more than 0")
+    if until_decided and margin == 0 and cpu_seconds is None:
+        raise InputError("with --margin 0, equal solvers are never decided; give a margin, or --cpu-seconds")
+
+
+def _on_equal_terms(
+    solvers: Sequence[Solver], labels: Sequence[str], time_limit: float | str | None
+) -> tuple[list[Solver], float | str | None, list[str]]:
+    """The solvers and the time limit as they will run, and what the user should be told about that."""
+    reference, rivals, notes = solvers[0], [solvers[0]], []
+    for label, solver in zip(labels[1:], solvers[1:], strict=True):
+        if solver.definition() == reference.definition():
+            notes.append(f"{label} has the same source and settings as {labels[0]}, so they share their runs.")
+        elif solver.snapshot.version != reference.snapshot.version and same_code(solver.snapshot, reference.snapshot):
+            notes.append(f"{label}'s source differs from {labels[0]}'s only in comments or layout, so one serves both.")
+            solver = replace(solver, snapshot=reference.snapshot)
+        rivals.append(solver)
+    if time_limit is None and (without_budget := [solver.label for solver in rivals if solver.needs_time_limit]):
+        time_limit = FALLBACK_LIMIT
+        notes.append(f"{without_budget[0]} has no budget of its own, so every run gets {time_limit} CPU seconds.")
+    if time_limit is None and len({solver.preset for solver in rivals}) > 1:
+        notes.append("With no --time-limit, each solver runs its own iterations, so their times will differ.")
+    return rivals, time_limit, notes
+
+
+def _earlier_seeds(job: Job, solvers: int, entries: Sequence[Entry]) -> tuple[NDArray, int | None]:
+    """What the job's last result had: the seeds by solver and instance, and those of its first look, if any."""
+    counts = np.zeros((solvers, len(entries)), dtype=int)
+    if not (result := job.history.job(job.id).result):
+        return counts, None
+    grid, places = result["grid"], {entry.key: place for place, entry in enumerate(entries)}
+    seeds = len(grid["keys"]) // (solvers * len(grid["instances"]))
+    counts[:, [places[entry["key"]] for entry in grid["instances"]]] = grid.get("counts", seeds)
+    return counts, result.get("first_look", seeds)
+
+
+def _headline(findings: Sequence[Finding]) -> dict[str, float]:
+    """For MLflow's list of jobs: the second solver against the first."""
+    change = findings[0].on_these.change.estimate
+    return {"cost_change_percent": change} if math.isfinite(change) else {}
 
 
 def split_options(options: JobOptions | None, more: Mapping[str, Any]) -> tuple[JobOptions, dict[str, Any]]:
-    """The job's options, and the keywords that are left for the instances."""
+    """Divide the keywords into the job's options and the instances' options."""
     names = {field.name for field in fields(JobOptions)}
     chosen = replace(options or JobOptions(), **{name: value for name, value in more.items() if name in names})
     return chosen, {name: value for name, value in more.items() if name not in names}
@@ -141,18 +223,8 @@ def nothing_run(expected: TimeEstimate) -> dict[str, Any]:
     return {"runs": counts, "cpu_seconds": 0.0, "report": None, "job": None}
 
 
-def _runs(
-    solver: Solver, problems: Sequence[Instance], limits: Sequence[float | None], seeds: int, effort: float
-) -> list[RunSpec]:
-    try:
-        pairs = zip(problems, limits, strict=True)
-        return [RunSpec(solver, problem, seed, limit, effort) for problem, limit in pairs for seed in range(seeds)]
-    except InputError as error:
-        raise InputError(f"solver {solver.label!r}: {error}") from None
-
-
 def _classified(problems: Sequence[Instance], classes: Mapping[str, str | Sequence[str]]) -> list[Entry]:
-    """The first class whose pattern matches takes an instance. The others keep their own."""
+    """An instance goes to the first class with a pattern that matches its name, or else keeps its own class."""
     chosen: dict[str, str] = {}
     for name, patterns in classes.items():
         for pattern in patterns.split(",") if isinstance(patterns, str) else patterns:

@@ -1,8 +1,11 @@
-"""A job's runs as a full grid of variants, instances and seeds, as comparisons and the paper's experiments have."""
+"""The runs of a comparison, or of one of the paper's experiments, arranged by variant, instance and seed."""
 
+import hashlib
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
@@ -16,79 +19,131 @@ from ...solver.search import formula
 from ..history import History
 from ..jobs import Job
 from ..runs import RunRecord, RunSpec
+from ..statistics import PairedRuns
+from .timing import timed_together
 
 Instances = str | PathLike[str] | Instance | Iterable[str | PathLike[str] | Instance]
 
-FAILURE_FACTOR = 2  # a failed run is charged this many times the worst cost found on its instance
 LEAST_COST = 1e-12  # a cost of 0 has no logarithm
 
 
 @dataclass(frozen=True)
 class Entry:
-    """What a grid knows of an instance."""
+    """What a grid knows of an instance. Instances with the same `map` have their customers in the same places."""
 
     name: str
     instance_class: str
     n: int
     key: str
+    map: str = ""  # unknown in older results
 
     @classmethod
     def of(cls, instance: Instance, instance_class: str | None = None) -> "Entry":
-        return cls(instance.name, instance_class or instance.instance_class, instance.n, instance.key)
+        return cls(instance.name, instance_class or instance.instance_class, instance.n, instance.key, map_of(instance))
+
+
+def map_of(instance: Instance) -> str:
+    """A hash of the customers' places. Solomon's 56 instances have only four."""
+    places = instance.distances if instance.coordinates is None else instance.coordinates
+    return hashlib.sha256(np.ascontiguousarray(places, dtype=float)[1:]).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """`records` run through the seeds first, then the instances, then the variants."""
+    """`records` are ordered by variant, then by instance, then by seed.
+
+    `counts` has the number of seeds for each variant and instance, where these differ.
+    """
 
     labels: Sequence[str]
     instances: Sequence[Entry]
-    records: Sequence["RunRecord"]
+    records: Sequence[RunRecord]
+    counts: Sequence[Sequence[int]] | None = None
+
+    @cached_property
+    def seed_counts(self) -> NDArray:
+        """By variant and instance."""
+        shape = len(self.labels), len(self.instances)
+        return np.full(shape, len(self.records) // math.prod(shape)) if self.counts is None else np.array(self.counts)
 
     @property
     def seeds(self) -> int:
-        return len(self.records) // (len(self.labels) * len(self.instances))
+        """The most seeds that any instance has."""
+        return int(self.seed_counts.max())
 
-    def cell(self, variant: int, instance: int) -> Sequence["RunRecord"]:
-        start = (variant * len(self.instances) + instance) * self.seeds
-        return self.records[start : start + self.seeds]
+    @property
+    def maps(self) -> NDArray:
+        return np.array([entry.map or entry.key for entry in self.instances])
 
-    def metric(self, name: str) -> NDArray:
-        """By variant, instance and seed; NaN where the run failed."""
-        values = [math.nan if record.error else record.metrics[name] for record in self.records]
-        return np.array(values, dtype=float).reshape(len(self.labels), len(self.instances), self.seeds)
+    @cached_property
+    def _ends(self) -> NDArray:
+        return self.seed_counts.cumsum().reshape(self.seed_counts.shape)
+
+    def cell(self, variant: int, instance: int) -> Sequence[RunRecord]:
+        end = self._ends[variant, instance]
+        return self.records[end - self.seed_counts[variant, instance] : end]
+
+    def metric(self, name: str, failed: float = math.nan) -> NDArray:
+        """By variant, instance and seed: NaN where no run was made, and `failed` where the run failed."""
+        made = np.arange(self.seeds) < self.seed_counts[:, :, None]
+        values = np.full(made.shape, math.nan)
+        values[made] = [failed if record.error else record.metrics[name] for record in self.records]
+        return values
+
+    def logs(self, name: str) -> NDArray:
+        """The logarithms of a metric, infinite where the run failed."""
+        return np.log(np.maximum(self.metric(name, failed=math.inf), LEAST_COST))
+
+    def paired_costs(self) -> list[PairedRuns]:
+        """Each further variant against the first."""
+        reference, *others = self.logs("cost")
+        return [PairedRuns(reference, other) for other in others]
+
+    def timed_together(self, variants: Sequence[int]) -> NDArray:
+        """By instance and seed: whether the CPU times of these variants' runs can be compared."""
+        together = np.zeros((len(self.instances), self.seeds), dtype=bool)
+        for instance in range(len(self.instances)):
+            for seed, rivals in enumerate(zip(*(self.cell(variant, instance) for variant in variants), strict=False)):
+                together[instance, seed] = timed_together(rivals)
+        return together
+
+    def shares_runs(self, variant: int) -> bool:
+        """Whether this variant is the first under another name, so that they have the very same runs."""
+        cells = (zip(self.cell(0, index), self.cell(variant, index), strict=False) for index in range(len(self.instances)))
+        return all(first.key == own.key for cell in cells for first, own in cell)
 
     def charged_costs(self) -> NDArray:
-        """The costs, in which a failed run counts against its variant instead of dropping out."""
+        """For rankings, which need a cost for every run: a failed one gets twice the worst found on its instance."""
         costs = np.maximum(self.metric("cost"), LEAST_COST)
         worst = np.nan_to_num(costs, nan=LEAST_COST).max(axis=(0, 2), keepdims=True)
-        return np.where(np.isnan(costs), FAILURE_FACTOR * worst, costs)
+        return np.where(np.isnan(costs), 2 * worst, costs)
 
     def to_json(self) -> dict[str, Any]:
         instances = [asdict(entry) for entry in self.instances]
-        return {"labels": list(self.labels), "instances": instances, "keys": [record.key for record in self.records]}
+        stored = {"labels": list(self.labels), "instances": instances, "keys": [record.key for record in self.records]}
+        return stored if self.counts is None else stored | {"counts": self.seed_counts.tolist()}
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any], records: Sequence["RunRecord"]) -> "Grid":
+    def from_json(cls, stored: Mapping[str, Any], records: Sequence[RunRecord]) -> "Grid":
         by_key = {record.key: record for record in records}
         instances = [Entry(**entry) for entry in stored["instances"]]
-        return cls(stored["labels"], instances, [by_key[key] for key in stored["keys"]])
+        return cls(stored["labels"], instances, [by_key[key] for key in stored["keys"]], stored.get("counts"))
 
 
-def finished_result(history: "History", job_id: str) -> Mapping[str, Any]:
+def finished_result(history: History, job_id: str) -> Mapping[str, Any]:
     if not (result := history.job(job_id).result):
         raise InputError(f"job {job_id} has not finished, so it has no report; repeat its command to resume it")
     return result
 
 
 def known_mean(values: NDArray, axis: int | None = None) -> Any:
-    """The mean of what is not NaN, and NaN without a warning where nothing is."""
+    """Like `np.nanmean`, but without a warning where every value is NaN."""
     count = np.isfinite(values).sum(axis=axis)
     return np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan)
 
 
 def seconds_for(time_limit: float | str | None, instance: Instance) -> float | None:
-    """A time limit is a number, or a formula of `n` and `k_min`."""
+    """The time limit on this instance. It is given as a number, or as a formula of `n` and `k_min`."""
     if time_limit is None:
         return None
     try:
@@ -101,7 +156,7 @@ def seconds_for(time_limit: float | str | None, instance: Instance) -> float | N
 
 
 def gather_instances(given: Instances, options: Mapping[str, Any]) -> list[Instance]:
-    """Each instance once, since the same one twice would count as two pieces of evidence."""
+    """Load the instances and drop duplicates, which would count as independent evidence."""
     items = [given] if isinstance(given, str | PathLike | Instance) else list(given)
     specs = [str(item) for item in items if not isinstance(item, Instance)]
     instances = [item.with_options(**options) for item in items if isinstance(item, Instance)]
@@ -126,8 +181,21 @@ def interleaved(variants: int, instances: int, seeds: int) -> list[int]:
     ]
 
 
-def run_grid(job: "Job", labels: Sequence[str], instances: Sequence[Entry], runs: Sequence["RunSpec"]) -> Grid:
-    """`runs` are in a grid's order."""
-    order = interleaved(len(labels), len(instances), len(runs) // (len(labels) * len(instances)))
-    records = dict(zip(order, job.run_all(runs[index] for index in order), strict=True))
+def run_grid(job: Job, labels: Sequence[str], instances: Sequence[Entry], runs: Sequence[RunSpec]) -> Grid:
+    """Make the runs, which are ordered as a grid's records are."""
+    each = len(runs) // len(labels)
+    order = interleaved(len(labels), len(instances), each // len(instances))
+    records = dict(zip(order, run_variants(job, [(labels[index // each], runs[index]) for index in order]), strict=True))
     return Grid(labels, instances, [records[index] for index in range(len(runs))])
+
+
+def run_variants(job: Job, runs: Sequence[tuple[str, RunSpec]]) -> list[RunRecord]:
+    """Make the runs. Each comes with its variant's label, under which MLflow shows it."""
+    by_label: dict[str, list[RunSpec]] = defaultdict(list)
+    for label, run in runs:
+        by_label[label].append(run)
+    for label, own in by_label.items():
+        solver = own[0].solver
+        settings = {"version": solver.snapshot.version, "preset": solver.preset, **solver.settings}
+        job.log_trial(label, settings, [run.key(job.id, job.repetition) for run in own])
+    return job.run_all(run for _, run in runs)

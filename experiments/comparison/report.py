@@ -9,24 +9,25 @@ import numpy as np
 from ..history import History
 from ..reports import Block, Cell, Number, Page, Paragraph, Section, Table, provenance
 from . import charts
-from .grid import FAILURE_FACTOR, Grid, finished_result, known_mean
-from .verdicts import LEVEL, Finding, judge
-
-UNEQUAL_TIME = 1.25  # beyond this ratio of CPU times, the first sentence says so
+from .findings import Finding
+from .grid import Grid, finished_result, known_mean
+from .verdicts import FIRST_LOOK_SHARE, LEVEL, Rules, judge
+from .wording import advice, answer, footnotes, like_these_text, plural
 
 
 def comparison_page(history: "History", job_id: str) -> Page:
     result = finished_result(history, job_id)
-    records = history.job_runs(job_id)
-    grid = Grid.from_json(result["grid"], records)
-    findings = judge(grid, result["margin"])
+    grid = Grid.from_json(result["grid"], history.job_runs(job_id))
+    rules, stop = Rules(result["margin"], result.get("first_look", grid.seeds)), result.get("stop")
+    findings = judge(grid, rules)
     reference, *others = grid.labels
 
-    verdicts: list[Block] = [Paragraph(_budget(grid, result))]
+    verdicts: list[Block] = [Paragraph(f"{_budget(grid, result)} {advice(grid, findings, rules, stop)}")]
     for number, solver in enumerate(others, 1):
         own = [finding for finding in findings if finding.solver == solver]
         suffix = f"-{number}" if len(others) > 1 else ""
         verdicts += [verdict_table(own, reference, f"verdicts{suffix}"), _detail_table(own, f"details{suffix}")]
+    verdicts += map(Paragraph, footnotes(findings))
     verdicts.append(charts.intervals(findings, reference, result["margin"]))
 
     solvers = [
@@ -36,55 +37,17 @@ def comparison_page(history: "History", job_id: str) -> Page:
     origin = provenance(history, job_id, grid.records)
     listing = Table("solvers", "The solvers.", ("Solver", "Version", "Preset", "Settings"), solvers)
     options = [Paragraph(f"Instance options: {json.dumps(result['options'])}")] if result["options"] else []
+    together = all(finding.timed_together for finding in findings if finding.kind == "overall")
     sections = [
         Section("Verdicts", verdicts),
-        Section("Cost and time", [charts.profiles(grid), charts.cost_against_time(grid)]),
+        Section("Cost and time", [charts.profiles(grid), charts.cost_against_time(grid, together)]),
         Section("By instance", [_instance_table(grid)]),
         Section("Routes", charts.route_maps(grid, history)),
         Section("How to read the verdicts", _method(result["margin"])),
         Section(origin.title, [listing, *options, *origin.blocks]),
     ]
-    return Page(f"{', '.join(others)} against {reference}", answer(findings, reference, result["margin"]), sections)
-
-
-def answer(findings: Sequence[Finding], reference: str, margin: float) -> str:
-    """The comparison in words. The first sentence has each solver's overall verdict."""
-    overall = [finding for finding in findings if finding.kind == "overall"]
-    first = "; ".join(_clause(finding, reference, margin) for finding in overall)
-    count = overall[0].instances
-    sentences = [f"On {f'these {count} instances' if count > 1 else 'this instance'}, {first}."]
-    for whole in overall:
-        classes = [finding for finding in findings if finding.solver == whole.solver and finding.kind == "class"]
-        parts = [
-            f"{verdict} in {', '.join(names)}"
-            for verdict in ("worse", "better", "equivalent", "undecided")
-            if (names := [finding.group for finding in classes if finding.on_these.verdict == verdict])
-        ]
-        if len(classes) > 1:
-            sentences.append(f"By class, {whole.solver} is {'; '.join(parts)}.")
-        sentences.append(f"On instances like these, {whole.solver} is {whole.like_these.describe('instance')}.")
-    failures = {reference: overall[0].reference_failed} | {finding.solver: finding.failed for finding in overall}
-    if told := [f"{count} of {solver}" for solver, count in failures.items() if count]:
-        sentences.append(f"Failed runs count against their solver: {', '.join(told)}.")
-    return " ".join(sentences)
-
-
-def _clause(finding: Finding, reference: str, margin: float) -> str:
-    found = finding.on_these
-    relation = {
-        "better": f"is better than {reference}",
-        "worse": f"is worse than {reference}",
-        "equivalent": f"is equivalent to {reference} within {margin:g}%",
-        "undecided": f"cannot yet be told from {reference}",
-    }[found.verdict]
-    details = [f"cost {Number.of(found.change)}"]
-    if finding.failed or finding.reference_failed:
-        details.append("with failed runs charged")
-    if finding.time_ratio > UNEQUAL_TIME or finding.time_ratio < 1 / UNEQUAL_TIME:
-        details.append(f"in {finding.time_ratio:.3g} times the CPU time")
-    if found.more:
-        details.append(f"about {found.more:,} more seed{'s' * (found.more > 1)} would decide")
-    return f"{finding.solver} {relation} ({', '.join(details)})"
+    said = answer(findings, reference, rules.margin, time_limited=result["time_limit"] is not None)
+    return Page(f"{', '.join(others)} against {reference}", said, sections)
 
 
 def verdict_table(findings: Sequence[Finding], reference: str, name: str = "verdicts") -> Table:
@@ -96,7 +59,7 @@ def verdict_table(findings: Sequence[Finding], reference: str, name: str = "verd
             Number.of(finding.on_these.change),
             finding.on_these.describe("seed"),
             Number.of(finding.like_these.change),
-            finding.like_these.describe("instance"),
+            like_these_text(finding),
         )
         for finding in findings
     ]
@@ -116,12 +79,13 @@ def _detail_table(findings: Sequence[Finding], name: str) -> Table:
     rows = [
         (
             finding.group,
+            finding.pairs,
             finding.wins,
             finding.ties,
             finding.losses,
             Number(finding.vehicles, "{:+.2f}"),
             Number(finding.split_customers, "{:+.2f}"),
-            Number(finding.time_ratio, "{:.3g}×"),
+            Number(finding.time_ratio, "{:.3g}×" + "*" * (not finding.timed_together)),
             finding.failed,
             finding.reference_failed,
             Number(finding.on_these.p_value, "{:.2g}"),
@@ -130,7 +94,7 @@ def _detail_table(findings: Sequence[Finding], name: str) -> Table:
         for finding in findings
     ]
     columns = (
-        *("Class or size", "Wins", "Ties", "Losses", "Vehicles", "Split customers", "CPU time"),
+        *("Class or size", "Pairs of runs", "Wins", "Ties", "Losses", "Vehicles", "Split customers", "CPU time"),
         *("Failed", "Reference failed", "p, these", "p, like these"),
     )
     caption = f"{findings[0].solver}: instances won and lost, mean differences from the reference, corrected p-values."
@@ -138,25 +102,28 @@ def _detail_table(findings: Sequence[Finding], name: str) -> Table:
 
 
 def _instance_table(grid: Grid) -> Table:
-    costs, logs = grid.metric("cost"), np.log(grid.charged_costs()).mean(axis=2)
-    best, change = np.fmin.reduce(costs, axis=2), 100 * np.expm1(logs - logs[0])
+    costs = grid.metric("cost")
+    best, changes = np.fmin.reduce(costs, axis=2), [100 * np.expm1(runs.instance_means) for runs in grid.paired_costs()]
     means = [known_mean(grid.metric(name), axis=2) for name in ("cost", "vehicles", "split_customers", "cpu_seconds")]
     rows: list[list[Cell]] = []
     for i, entry in enumerate(grid.instances):
         for s, label in enumerate(grid.labels):
             figures = [Number(float(values[s, i])) for values in (best, *means)]
-            relative = Number(float(change[s, i]), "{:+.2f}%") if s else None
-            failed = int(np.isnan(costs[s, i]).sum())
-            rows.append([entry.name, entry.instance_class, entry.n, label, relative, *figures, failed])
+            relative = Number(float(changes[s - 1][i]), "{:+.2f}%") if s else None
+            runs = grid.cell(s, i)
+            failed = sum(run.error is not None for run in runs)
+            rows.append([entry.name, entry.instance_class, entry.n, label, relative, *figures, len(runs), failed])
     columns = (
         *("Instance", "Class", "n", "Solver", "Change", "Best cost", "Mean cost"),
-        *("Vehicles", "Split customers", "CPU seconds", "Failed"),
+        *("Vehicles", "Split customers", "CPU seconds", "Runs", "Failed"),
     )
-    return Table("instances", "Means over the seeds. Only the change includes failed runs.", columns, rows)
+    return Table("instances", "Means over the runs that did not fail.", columns, rows)
 
 
 def _budget(grid: Grid, result: Mapping[str, Any]) -> str:
-    shared = f"All solvers had the same instances and the same {grid.seeds} seed{'s' * (grid.seeds > 1)}, in turns."
+    fewest = int(grid.seed_counts.min())
+    seeds = f"{fewest} to " * (fewest < grid.seeds) + plural(grid.seeds, "seed")
+    shared = f"The solvers ran on the same instances with the same seeds: {seeds} on each instance."
     if result["time_limit"] is not None:
         return f"{shared} Each run had {result['time_limit']} CPU seconds."
     return (
@@ -166,22 +133,21 @@ def _budget(grid: Grid, result: Mapping[str, Any]) -> str:
 
 
 def _method(margin: float) -> list[Block]:
-    return [
-        Paragraph(
-            "Changes in cost are geometric means, in which each instance weighs the same. “On these instances” asks "
-            "whether other seeds could change the answer, and permutes the runs between the two solvers within each "
-            "instance. “On instances like these” asks whether other instances could, and applies Student's test to "
-            "one mean for each instance."
-        ),
-        Paragraph(
-            f"Equivalent means shown to be within {margin:g}%, by two one-sided tests. Better and worse mean shown to "
-            f"differ, and not shown to be that close. Holm's correction keeps the chance of any false verdict at "
-            f"{LEVEL:.0%} for each question, over all solvers, classes and sizes. The intervals are not corrected, so "
-            "one may exclude 0 beside an undecided verdict. The seeds or instances that would decide are a rough "
-            "figure, which supposes that the estimate stays where it is."
-        ),
-        Paragraph(
-            f"A failed run is charged {FAILURE_FACTOR} times the worst cost that any solver had on its instance, and "
-            "no group with a failed run is called equivalent."
-        ),
+    texts = [
+        "Two runs with the same instance and seed are a pair, and the tests use the difference within each pair. "
+        "Changes in cost are geometric means, in which each instance weighs the same. “On these instances” asks "
+        "whether other seeds could change the answer: a paired t-test, stratified by instance. “On instances like "
+        "these” asks whether other instances could: a t-test on one mean for each instance, in which instances that "
+        "share a map do not count as independent. Both allow for skewed noise.",
+        f"Equivalent means shown to be within {margin:g}%, by two one-sided tests. Better and worse mean shown to "
+        f"differ, and not shown to be that close. Holm's correction keeps the chance of any false verdict at "
+        f"{LEVEL:.0%} for each question, over all solvers, classes and sizes. The intervals are not corrected, so "
+        "one may exclude 0 beside an undecided verdict. The seeds or instances that would decide are a rough "
+        "figure, which supposes that the estimate stays where it is.",
+        f"A comparison's first result with a fixed number of seeds uses {FIRST_LOOK_SHARE * LEVEL:.0%} of those "
+        f"{LEVEL:.0%}. Every other result comes from a sequential t-test, which stays valid however often one looks, "
+        "and whose intervals are wider.",
+        "Failed runs are counted apart from cost, and compared by McNemar's test. A solver might fail on just its bad "
+        "runs, so the intervals allow for it having lost each such pair by as much as it lost any other.",
     ]
+    return [Paragraph(text) for text in texts]

@@ -12,19 +12,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...experiments.reports import Number, Table
-from ...experiments.statistics import Interval, share_interval
+from ...experiments.statistics import Interval
 from .results import EVERY, Results, Scope
 
 ClaimVerdict = Literal["supported", "contradicted", "undecided"]
 
 PERCENT, SHARE, COUNT = "{:+.2f}%", "{:.0f}%", "{:+.2f}"
 NEGLIGIBLE = 0.5  # per cent of cost
-TIE = 1e-6  # of log costs
 _ROUNDING = 1e-7
 
 
 class Rule(NamedTuple):
-    """An open range: no change at all contradicts a claim of a rise."""
+    """The range in which a claim is true. It excludes its ends, so a change of exactly 0 contradicts a rise."""
 
     low: float
     high: float
@@ -48,25 +47,20 @@ def within(centre: float, distance: float, unit: str = "") -> Rule:
 
 
 def about(figure: float, unit: str = "") -> Rule:
-    """The size of an effect is matched within a factor of two."""
+    """Our effect counts as the paper's if it is within a factor of two."""
     return Rule(figure / 2, figure * 2, f"{figure / 2:.4g} to {figure * 2:.4g}{unit}")
 
 
 def about_share(percent: float) -> Rule:
-    """A share of instances is matched within 20 points."""
+    """Our share of instances counts as the paper's if it is within 20 percentage points."""
     return Rule(percent - 20, percent + 20, f"{percent - 20:.0f} to {min(100, percent + 20):.0f}%")
-
-
-def share_above_zero(differences: np.ndarray) -> Interval:
-    """In per cent of the instances."""
-    return share_interval(int((differences > TIE).sum()), differences.size).scaled(100)
 
 
 @dataclass(frozen=True)
 class Claim:
     statement: str
     paper: str  # its figure, as printed
-    measured: str  # what ours is, where the statement does not say
+    measured: str  # what we measure, where the statement does not say
     measure: Callable[[Results], Interval]
     rule: Rule
     style: str = PERCENT
@@ -93,6 +87,8 @@ def judge(claim: Claim, results: Results) -> Judged:
         return Judged(claim, None, "undecided", "runs failed")
     if claim.about_time and results.equal_time:
         return Judged(claim, None, "undecided", "time was fixed")
+    if claim.about_time and not (results := results.where(results.timed_together)).names.size:
+        return Judged(claim, None, "undecided", "not timed side by side; use --fresh")
     ours = claim.measure(results)
     if math.isnan(ours.estimate):
         return Judged(claim, None, "undecided", "no such instances")

@@ -7,7 +7,7 @@ from ...experiments.statistics import Interval
 from . import plots
 from .claims import ABOVE_ZERO, BELOW_ZERO, NO_DEARER, Claim
 from .design import Experiment, Variant
-from .results import Results, change, largest_change
+from .results import Results
 
 N_P = np.arange(8, 16)
 CHOSEN = N_P >= 12
@@ -16,22 +16,22 @@ LOWEST = np.isin(N_P, (12, 15))
 
 def _upper_half(results: Results) -> Interval:
     logs = results.paired_logs("cost")
-    return change(logs[CHOSEN].mean(axis=0) - logs[~CHOSEN].mean(axis=0))
+    return results.change(logs[CHOSEN].mean(axis=0) - logs[~CHOSEN].mean(axis=0))
 
 
 def _lowest(results: Results) -> Interval:
     logs = results.paired_logs("cost")
-    return largest_change([low - other for low in logs[LOWEST] for other in logs[~LOWEST]])
+    return results.largest_change([low - other for low in logs[LOWEST] for other in logs[~LOWEST]])
 
 
 def _time_slope(results: Results) -> Interval:
     centred = N_P - N_P.mean()
-    return change(centred @ results.paired_logs("cpu_seconds") / (centred @ centred))
+    return results.change(centred @ results.paired_logs("cpu_seconds") / (centred @ centred))
 
 
 def _choice(results: Results) -> Interval:
     logs = results.paired_logs("cost")
-    return largest_change([logs[CHOSEN].mean(axis=0) - other for other in logs[~CHOSEN]])
+    return results.largest_change([logs[CHOSEN].mean(axis=0) - other for other in logs[~CHOSEN]])
 
 
 def _sections(results: Results) -> list[Section]:

@@ -1,11 +1,11 @@
-"""Figure 2: how many restarts, and how many iterations in each. All but the largest cells are derived runs."""
+"""Figure 2: how many restarts, and how many iterations in each. Smaller cells are read from the largest runs."""
 
 from ...experiments.reports import Section
 from ...experiments.statistics import Interval
 from . import plots
 from .claims import BELOW_ZERO, NO_DEARER, Claim, Rule
 from .design import Experiment, Variant
-from .results import Results, change, largest_change
+from .results import Results
 
 I_MAX = (30, 40, 50, 60)
 I_ILS = {"N1": "k_min*n", "N2": "30*(k_min + n)", "N3": "min(k_min*n, 20000)"}
@@ -13,20 +13,30 @@ CELLS = [(family, i_max) for family in I_ILS for i_max in I_MAX]
 CHOSEN = CELLS.index(("N3", 50))
 
 
+def _largest_restart_gain(results: Results) -> float:
+    """Cells share their restarts, so ten more seldom change the cost. This is how much they might, when they do."""
+    logs = results.paired_logs("cost").reshape(len(I_ILS), len(I_MAX), -1)
+    return float((logs[:, 0] - logs[:, -1]).max())
+
+
 def _against_cheapest(results: Results) -> Interval:
     logs = results.paired_logs("cost")
-    return largest_change([logs[CHOSEN] - other for index, other in enumerate(logs) if index != CHOSEN])
+    ratios = [logs[CHOSEN] - other for index, other in enumerate(logs) if index != CHOSEN]
+    return results.largest_change(ratios, _largest_restart_gain(results))
 
 
 def _against_fewer_restarts(results: Results) -> Interval:
-    logs = results.paired_logs("cost")
-    return change(logs[CHOSEN] - logs[CELLS.index(("N3", 40))])
+    logs, gain = results.paired_logs("cost"), _largest_restart_gain(results)
+    found = results.change(logs[CHOSEN] - logs[CELLS.index(("N3", 40))], rare_size=gain)
+    # Where no added restart ever helped, the runs do not show how much one might.
+    return found if found.low < found.high or found.estimate else Interval(0.0)
 
 
 def _time_against_n1(results: Results) -> Interval:
     logs = results.paired_logs("cpu_seconds")
     ratios = logs[CHOSEN] - logs[CELLS.index(("N1", 50))]
-    return change(ratios if ratios.any() else ratios[:0])  # on small instances N3 is N1, and there is nothing to judge
+    # On small instances N3 is N1, and there is nothing to judge.
+    return results.change(ratios) if ratios.any() else Interval(float("nan"))
 
 
 def _sections(results: Results) -> list[Section]:

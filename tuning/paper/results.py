@@ -9,21 +9,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...experiments.comparison import LEAST_COST, Grid
-from ...experiments.statistics import Interval, mean_interval
+from ...experiments.statistics import Interval, mean_interval, share_interval
 
 METRICS = ("cost", "vehicles", "extra_visits", "split_customers", "token_visits", "cpu_seconds")
 SMALL_UP_TO, MEDIUM_UP_TO = 50, 100
+TIE = 1e-6  # of log costs
 
 
 @dataclass(frozen=True)
 class Results:
-    """Each metric is an array by variant, instance and seed, with NaN for a failed run."""
+    """Each metric is an array by variant, instance and seed, with NaN for a failed run.
+
+    For each instance, `maps` identifies its customers' locations, and `timed_together` says whether the variants ran
+    side by side on it, so that their CPU times can be compared.
+    """
 
     labels: Sequence[str]
     names: NDArray
     classes: NDArray
     n: NDArray
     metrics: Mapping[str, NDArray]
+    maps: NDArray
+    timed_together: NDArray
     equal_time: bool = False
 
     @classmethod
@@ -32,11 +39,12 @@ class Results:
         metrics |= {name: np.array(values, dtype=float) for name, values in (further or {}).items()}
         columns = zip(*((entry.name, entry.instance_class, entry.n) for entry in grid.instances), strict=True)
         names, classes, n = map(np.array, columns)
-        return cls(grid.labels, names, classes, n, metrics, equal_time)
+        together = grid.timed_together(range(len(grid.labels))).all(axis=1)
+        return cls(grid.labels, names, classes, n, metrics, grid.maps, together, equal_time)
 
     def where(self, chosen: NDArray) -> "Results":
-        metrics = {name: values[:, chosen] for name, values in self.metrics.items()}
-        return replace(self, names=self.names[chosen], classes=self.classes[chosen], n=self.n[chosen], metrics=metrics)
+        columns = {name: getattr(self, name)[chosen] for name in ("names", "classes", "n", "maps", "timed_together")}
+        return replace(self, metrics={name: values[:, chosen] for name, values in self.metrics.items()}, **columns)
 
     def of_seeds(self, metric: str, summary: str) -> NDArray:
         """By variant and instance: the "mean" over the seeds, or the value in the "best", the cheapest, run."""
@@ -49,10 +57,25 @@ class Results:
         return np.log(np.maximum(self.of_seeds(metric, summary), LEAST_COST))
 
     def paired_logs(self, metric: str) -> NDArray:
-        """By variant and independent unit. The units are the instances, or the seeds where there is one instance."""
+        """By variant and instance, or by variant and seed if there is only one instance."""
         if len(self.names) > 1:
             return self.logs(metric)
         return np.log(np.maximum(self.metrics[metric][:, 0], LEAST_COST))
+
+    def mean(self, values: NDArray, confidence: float = 0.95, rare_size: float = 0.0) -> Interval:
+        """The mean of one value for each instance. Instances that share a map do not count as independent."""
+        return mean_interval(values, confidence, self.maps if len(values) == len(self.maps) else None, rare_size)
+
+    def change(self, log_ratios: NDArray, confidence: float = 0.95, rare_size: float = 0.0) -> Interval:
+        """The geometric mean of ratios, as a change in per cent."""
+        return self.mean(log_ratios, confidence, rare_size).percent_change()
+
+    def largest_change(self, log_ratios: Sequence[NDArray], rare_size: float = 0.0) -> Interval:
+        return largest([partial(self.change, logs, rare_size=rare_size) for logs in log_ratios])
+
+    def share_above_zero(self, differences: NDArray) -> Interval:
+        """In per cent of the instances."""
+        return share_interval(differences > TIE, self.maps).scaled(100)
 
     def groups(self) -> list[tuple[str, "Results"]]:
         """Each size that is present, then each of its classes if it has several."""
@@ -94,7 +117,3 @@ def largest(contrasts: Sequence[Callable[[float], Interval]]) -> Interval:
     if not plain or any(np.isnan(interval.estimate) for interval in plain):
         return Interval(np.nan, -np.inf, np.inf)
     return Interval(max(i.estimate for i in plain), max(i.low for i in corrected), max(i.high for i in plain))
-
-
-def largest_change(log_ratios: Sequence[NDArray]) -> Interval:
-    return largest([partial(change, logs) for logs in log_ratios])

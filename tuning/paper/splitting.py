@@ -1,4 +1,4 @@
-"""Splits allowed against splits forbidden, and the designs that tell capacity's part of the saving from the rest."""
+"""Splits allowed against splits forbidden, with variants that show how much of the saving is due to capacity."""
 
 from functools import partial
 
@@ -6,12 +6,11 @@ from numpy.typing import NDArray
 
 from ...experiments.comparison import known_mean
 from ...experiments.reports import Block, Cell, Number, Paragraph, Section, Table
-from ...experiments.statistics import Interval, mean_interval
+from ...experiments.statistics import Interval
 from ...solver.problem import Instance
 from . import plots
-from .claims import TIE
 from .design import ALL_SETS, Design, Experiment, Variant
-from .results import Results
+from .results import TIE, Results
 from .splitting_claims import ALLOWED, CLAIMS, FORBIDDEN, added, as_saving, log_ratios
 
 UNLIMITED = ("no splits, unlimited capacity", "splits, unlimited capacity")
@@ -60,12 +59,12 @@ def _class_table(results: Results) -> Table:
         (
             name,
             group.names.size,
-            *(Number.of(as_saving(mean_interval(log_ratios(group, "cost", summary)))) for summary in ("best", "mean")),
+            *(Number.of(as_saving(group.mean(log_ratios(group, "cost", summary)))) for summary in ("best", "mean")),
             *(
                 Number(float(known_mean(added(group, m))), "{:+.2f}")
                 for m in ("vehicles", "extra_visits", "token_visits")
             ),
-            Number(mean_interval(log_ratios(group, "cpu_seconds")).percent_change().estimate, "{:+.1f}%"),
+            Number(group.mean(log_ratios(group, "cpu_seconds")).percent_change().estimate, "{:+.1f}%"),
         )
         for name, group in results.groups()
     ]
@@ -83,13 +82,14 @@ def _sources(results: Results) -> list[Block]:
     rows: list[tuple[Cell, ...]] = []
     for name, (without, with_splits) in pairs.items():
         ratios = logs[with_splits] - logs[without]
-        lost = Number.of(as_saving(mean_interval(plain - ratios))) if with_splits != ALLOWED else None
+        lost = Number.of(as_saving(results.mean(plain - ratios))) if with_splits != ALLOWED else None
         visits = [float(known_mean(results.metrics[m][with_splits])) for m in ("extra_visits", "token_visits")]
-        rows.append((name, Number.of(as_saving(mean_interval(ratios))), lost, *map(Number, visits)))
+        rows.append((name, Number.of(as_saving(results.mean(ratios))), lost, *map(Number, visits)))
     columns = ("Design", "Saving with splits", "Saving lost against “as given”", "Extra visits", "Token visits")
     explanation = Paragraph(
-        "Vehicles never wait, so a split can pay merely by passing time. What is still saved with unlimited capacity "
-        "owes nothing to capacity, and what is lost there is capacity's part. A minimum share forbids token visits."
+        "Vehicles never wait, so an extra visit can lower the cost just by using up time before a window opens. A "
+        "saving that remains with unlimited capacity comes from timing, and the saving lost there is due to capacity. "
+        "A minimum share forbids token visits, which move almost nothing."
     )
     return [explanation, Table("sources", "Savings in the mean cost, with 95% intervals.", columns, rows)]
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ...experiments.statistics import Interval, difference_interval, mean_interval
+from ...experiments.statistics import Estimate, Interval, difference_interval, sample_estimate
 from .claims import (
     ABOVE_ZERO,
     BELOW_ZERO,
@@ -17,10 +17,9 @@ from .claims import (
     Claim,
     about,
     about_share,
-    share_above_zero,
     within,
 )
-from .results import LARGE, MEDIUM, Results, Scope, change, largest
+from .results import LARGE, MEDIUM, Results, Scope, largest
 
 FORBIDDEN, ALLOWED = 0, 1
 WIDE_WINDOWS, NARROW_WINDOWS = ("R2", "C2", "RC2"), ("R1", "C1", "RC1")
@@ -51,15 +50,15 @@ def added(results: Results, metric: str, summary: str = "mean") -> NDArray:
 
 
 def _saving(results: Results, summary: str) -> Interval:
-    return as_saving(mean_interval(log_ratios(results, "cost", summary)))
+    return as_saving(results.mean(log_ratios(results, "cost", summary)))
 
 
 def _improved(results: Results, summary: str) -> Interval:
-    return share_above_zero(-log_ratios(results, "cost", summary))
+    return results.share_above_zero(-log_ratios(results, "cost", summary))
 
 
 def _mean_added(results: Results, metric: str, summary: str = "mean") -> Interval:
-    return mean_interval(added(results, metric, summary))
+    return results.mean(added(results, metric, summary))
 
 
 def _split_shares(results: Results) -> NDArray:
@@ -68,14 +67,19 @@ def _split_shares(results: Results) -> NDArray:
 
 
 def _falls_with_size(results: Results) -> Interval:
-    shares = [_split_shares(results.where(scope.holds(results))) for scope in SPLIT_SHARE]
+    sizes = [results.where(scope.holds(results)) for scope in SPLIT_SHARE]
+    shares = [sample_estimate(_split_shares(size), size.maps) for size in sizes]
     return largest([partial(difference_interval, larger, smaller) for smaller, larger in pairwise(shares)])
 
 
 def _beyond_c2(results: Results) -> Interval:
     savings = -100 * np.expm1(log_ratios(results))
-    others = [savings[results.classes == name] for name in sorted(set(results.classes) - {"C2"})]
-    return largest([partial(difference_interval, other, savings[results.classes == "C2"]) for other in others])
+
+    def of_class(name: str) -> Estimate:
+        return sample_estimate(savings[results.classes == name], results.maps[results.classes == name])
+
+    others = sorted(set(results.classes) - {"C2"})
+    return largest([partial(difference_interval, of_class(name), of_class("C2")) for name in others])
 
 
 def _of_classes(size: Scope, classes: tuple[str, ...]) -> Scope:
@@ -113,7 +117,7 @@ def _visit_claims() -> Iterator[Claim]:
     for scope, share in SPLIT_SHARE.items():
         text = _on(scope, "those visits as a share of the customers")
         yield Claim(
-            text, f"{share:g}%", "", lambda r: mean_interval(_split_shares(r)), about(share, "%"), "{:.1f}%", scope
+            text, f"{share:g}%", "", lambda r: r.mean(_split_shares(r)), about(share, "%"), "{:.1f}%", scope
         )
     text = "That share falls from 50 customers to medium to large"
     yield Claim(text, "", "the step that falls least, in points", _falls_with_size, BELOW_ZERO, COUNT)
@@ -123,9 +127,9 @@ def _time_claims() -> Iterator[Claim]:
     times = partial(log_ratios, metric="cpu_seconds")
     for scope, longer in LONGER.items():
         text, rule = _on(scope, "time with splits"), about(longer, "%")
-        yield Claim(text, f"+{longer:g}%", "", lambda r: change(times(r)), rule, "{:+.1f}%", scope, about_time=True)
+        yield Claim(text, f"+{longer:g}%", "", lambda r: r.change(times(r)), rule, "{:+.1f}%", scope, about_time=True)
     text = _on(MEDIUM, "instances that take longer with splits")
-    yield Claim(text, "40%", "", lambda r: share_above_zero(times(r)), about_share(40), SHARE, MEDIUM, about_time=True)
+    yield Claim(text, "40%", "", lambda r: r.share_above_zero(times(r)), about_share(40), SHARE, MEDIUM, about_time=True)
 
 
 def _vehicle_claims() -> Iterator[Claim]:

@@ -9,13 +9,13 @@ import numpy as np
 from ...experiments.comparison import Grid
 from ...experiments.history import History
 from ...experiments.reports import Cell, Number, Paragraph, Section, Table
-from ...experiments.statistics import Interval, mean_interval
+from ...experiments.statistics import Interval
 from ...solver.costing import evaluate
 from ...solver.problem import Instance
 from . import plots
-from .claims import ABOVE_ZERO, COUNT, SHARE, Claim, about, about_share, share_above_zero, within
+from .claims import ABOVE_ZERO, COUNT, SHARE, Claim, about, about_share, within
 from .design import ALL_SETS, Experiment, Variant
-from .results import LARGE, MEDIUM, SIZES, SMALL, Results, change, largest
+from .results import LARGE, MEDIUM, SIZES, SMALL, Results, largest
 
 LEVELS = (10, 20, 30, 40)
 
@@ -28,27 +28,27 @@ ADDED_VISITS = {SMALL: (0.1, 0.1), MEDIUM: (0.5, 0), LARGE: (1.2, 0.3)}
 
 def _higher(results: Results, summary: str, level: int) -> Interval:
     logs = results.logs("cost", summary)
-    return share_above_zero(logs[level] - logs[0])
+    return results.share_above_zero(logs[level] - logs[0])
 
 
 def _rise(results: Results, summary: str) -> Interval:
     logs = results.logs("cost", summary)
-    return change(logs[1:].mean(axis=0) - logs[0])
+    return results.change(logs[1:].mean(axis=0) - logs[0])
 
 
 def _added_visits(results: Results, summary: str) -> Interval:
     visits = results.of_seeds("extra_visits", summary)
-    return mean_interval(visits[1:].mean(axis=0) - visits[0])
+    return results.mean(visits[1:].mean(axis=0) - visits[0])
 
 
 def _least_step(results: Results) -> Interval:
     falls = -np.diff(results.logs("cost"), axis=0)
-    return largest([partial(mean_interval, fall) for fall in falls]).scaled(-1).percent_change()
+    return largest([partial(results.mean, fall) for fall in falls]).scaled(-1).percent_change()
 
 
 def _split_trend(results: Results) -> Interval:
     shares = 100 * results.of_seeds("extra_visits", "mean") / results.n
-    return mean_interval(shares[-1] - shares[0])
+    return results.mean(shares[-1] - shares[0])
 
 
 def _claims() -> Iterator[Claim]:
@@ -88,14 +88,14 @@ def _sections(results: Results) -> list[Section]:
         return {name: [measure(part, level) for level in range(len(LEVELS))] for name, part in sizes.items()}
 
     def rise(part: Results, level: int, metric: str = "cost") -> Interval:
-        return change(part.logs(metric)[level] - part.logs("cost")[0])
+        return part.change(part.logs(metric)[level] - part.logs("cost")[0])
 
     def visits(part: Results, level: int) -> Interval:
         extra = part.of_seeds("extra_visits", "mean")
-        return mean_interval(extra[level] - extra[0])
+        return part.mean(extra[level] - extra[0])
 
     def worth(part: Results, level: int) -> Interval:
-        return change(part.logs("cost")[level] - part.logs("unplanned_cost")[level]).scaled(-1)
+        return part.change(part.logs("cost")[level] - part.logs("unplanned_cost")[level]).scaled(-1)
 
     x, bars = "Variance (% of the mean time)", "Means over the runs, with 95% intervals."
     cost = plots.lines("cost", f"Cost against variance. {bars}", LEVELS, curves(rise), (x, "Rise in cost (%)"))
@@ -116,7 +116,7 @@ def _sections(results: Results) -> list[Section]:
     explanation = Paragraph(
         "Each solution made for 10% is costed as it is, departures included, under the higher variances. Its rise "
         "is free of the search's noise. What a search at the true variance saves against it is the worth of planning "
-        "for variance; a saving below 0 measures the search."
+        "for variance; a saving below 0 means that the search missed a better solution."
     )
     table = Table("planning", "Cost against that at 10%, with 95% intervals.", columns, rows)
     return [

@@ -7,31 +7,40 @@ from typing import Any
 
 import numpy as np
 
+from ...experiments.comparison import LEAST_COST, finite, timed_together
+from ...experiments.reports import Number
 from ...experiments.runs import RunRecord
-from ...experiments.statistics import ratio_interval
+from ...experiments.statistics import FEWEST_MAPS, Estimate, PairedRuns
 
-FEWEST_INSTANCES = 4  # held-out ones, for an interval over instances
+COST_MARGIN = 0.5  # per cent: a faster winner is a gain only if it is shown to cost less than this much more
+TIME_MARGIN = 2.0  # per cent: CPU times are too noisy for a smaller change to count
 
 RunPair = tuple[RunRecord, RunRecord]  # the start's, and the winner's
+Change = Sequence[float | None]  # per cent: the estimate and its limits, with None for what the runs do not give
 
 
-def summary(pairs: Sequence[RunPair], holds_out: bool) -> dict[str, Any]:
-    """Changes are in per cent, each as [estimate, low, high], with None for a limit that the runs do not give."""
-    sound = [pair for pair in pairs if not (pair[0].error or pair[1].error)]
-    instances = _grouped(sound, "instance_key")
-    over_instances = holds_out and len(instances) >= FEWEST_INSTANCES
-    units = list(instances.values()) if over_instances else [[pair] for pair in sound]
-    classes = sorted(_grouped(sound, "instance_class").items())
+def summary(pairs: Sequence[RunPair], holds_out: bool, maps: Mapping[str, str] | None = None) -> dict[str, Any]:
+    """The changes in cost and time: overall, by class and by instance. `maps` has each instance's map, by its key.
+
+    With several held-out instances, the overall intervals hold for other instances like them. All other intervals hold
+    for the instances that were run.
+    """
+    instances = _grouped(pairs, "instance_key")
+    solved = _grouped(_without_failures(pairs), "instance_key")
+    over_instances = holds_out and len(solved) > 1
+    map_of = {key: (maps or {}).get(key, key) for key in instances}
+    classes = sorted(_grouped(pairs, "instance_class").items())
     return {
         "holds_out": holds_out,
         "over": "instances" if over_instances else "runs",
+        "maps": len({map_of[key] for key in solved}),
         "failed": {"start": sum(bool(a.error) for a, _ in pairs), "winner": sum(bool(b.error) for _, b in pairs)},
-        **_changes(units),
-        "classes": {name: _changes([[pair] for pair in members]) for name, members in classes},
+        **_changes(pairs, list(map_of.values()) if over_instances else None),
+        "classes": {name: _changes(members) for name, members in classes if _without_failures(members)},
         "by_instance": [
             {"instance": group[0][0].instance, "class": group[0][0].instance_class, "n": group[0][0].n}
-            | _changes([[pair] for pair in group])
-            for group in sorted(instances.values(), key=lambda group: (group[0][0].instance_class, group[0][0].n))
+            | _changes(instances[group[0][0].instance_key])
+            for group in sorted(solved.values(), key=lambda group: (group[0][0].instance_class, group[0][0].n))
         ],
     }
 
@@ -42,42 +51,59 @@ def verdict(found: Mapping[str, Any], winner: int) -> tuple[str, str]:
         return "none", "There is no gain: no trial did better than the starting setting, so keep it."
     if not found["pairs"]:
         return "none", "No gain could be measured: on every validation pair the start or the winner failed."
-    cost, time = _sign(found["cost"]), _sign(found["time"])
-    if found["failed"]["winner"] > found["failed"]["start"]:
-        word, opening = (
-            "loss",
-            f"The winner is not safe to use: {found['failed']['winner']} of its validation runs failed.",
-        )
-    elif cost < 0:
-        word, opening = ("trade-off", "The winner is cheaper than the start, but slower.")
-        if time <= 0:
-            word, opening = "gain", f"The winner is cheaper than the start{', and faster' if time else ''}."
-    elif cost > 0:
-        word, opening = ("trade-off", "There is no gain in cost: the winner is costlier than the start, but faster.")
-        if time >= 0:
-            word, opening = "loss", "There is no gain: the winner is costlier than the start, so keep the start."
-    elif time < 0:
-        word, opening = "gain", "The winner is faster than the start. No gain in cost was shown, and no loss."
-    else:
-        word, opening = "none", "No gain was shown: validation cannot tell the winner's cost from the start's."
-    where = f"{found['instances']} held-out instances" if found["holds_out"] else "the same instances with new seeds"
-    return word, (
-        f"{opening} On {where} ({found['pairs']} runs each), its cost changes by {change_text(found['cost'], 2)} and "
-        f"its CPU time by {change_text(found['time'], 0)}."
-    )
+    word, opening = _judged(found["cost"], found["time"])
+    failed = found["failed"]
+    counts = f"In validation, {failed['winner']} of the winner's runs failed, and {failed['start']} of the start's."
+    if failed["winner"] > failed["start"]:
+        word, opening = "loss", "The winner is not safe to use."
+    sentences = [opening, *[counts] * any(failed.values()), _measurements(found)]
+    if found["holds_out"] and found["instances"] == 1:
+        sentences.append("One instance says nothing of others: hold out more to learn whether this carries over.")
+    elif found["holds_out"] and found.get("maps", math.inf) < min(FEWEST_MAPS, found["instances"]):
+        sentences.append("These instances share their customer locations, so this holds only for those locations.")
+    return word, " ".join(sentences)
 
 
-def change_text(change: Sequence[float | None], decimals: int) -> str:
-    estimate, low, high = (None if value is None else f"{value:+.{decimals}f}%" for value in change)
-    return (
-        f"{estimate} (95% interval {low} to {high})" if low and high else f"{estimate} (too few runs for an interval)"
-    )
+def _judged(cost: Change, time: Change) -> tuple[str, str]:
+    cheaper, costlier = _shown_below(cost, 0), _shown_above(cost, 0)
+    faster, slower = _shown_below(time, -TIME_MARGIN), _shown_above(time, TIME_MARGIN)
+    if cheaper and slower:
+        return "trade-off", "The winner is cheaper than the start, but slower."
+    if cheaper:
+        return "gain", f"The winner is cheaper than the start{', and faster' * faster}."
+    if faster and _shown_below(cost, COST_MARGIN):
+        return "gain", f"The winner is faster than the start, and costs at most {COST_MARGIN:g}% more."
+    if faster and costlier:
+        return "trade-off", "There is no gain in cost: the winner is costlier than the start, but faster."
+    if faster:
+        return "trade-off", "The winner is faster than the start, but validation cannot rule out that it costs more."
+    if costlier:
+        return "loss", "There is no gain: the winner is costlier than the start, so keep the start."
+    return "none", "No gain was shown: validation cannot tell the winner's cost from the start's."
 
 
-def _sign(change: Sequence[float | None]) -> int:
-    """0 unless the whole interval is on one side, by more than rounding."""
-    _, low, high = change
-    return 0 if low is None or high is None else (low > 1e-7) - (high < -1e-7)
+def _shown_below(change: Change, limit: float) -> bool:
+    return change[2] is not None and change[2] < limit - 1e-7
+
+
+def _shown_above(change: Change, limit: float) -> bool:
+    return change[1] is not None and change[1] > limit + 1e-7
+
+
+def _measurements(found: Mapping[str, Any]) -> str:
+    where = "the same instances with new seeds"
+    if found["holds_out"]:
+        where = f"{found['instances']} held-out instance{'s' * (found['instances'] > 1)}"
+    runs = f"{found['pairs']} pair{'s' * (found['pairs'] > 1)} of runs"
+    cost = f"On {where} ({runs}), its cost changes by {change_text(found['cost'], 2)}"
+    if found["time"][0] is None:
+        return f"{cost}. CPU times are not compared, since they were measured at different times or on different CPUs."
+    return f"{cost} and its CPU time by {change_text(found['time'], 0)}."
+
+
+def change_text(change: Change, decimals: int) -> str:
+    estimate, low, high = (None if value is None else Number(value, f"{{:+z.{decimals}f}}%") for value in change)
+    return f"{estimate} (95% interval {low} to {high})" if low and high else f"{estimate} (too few runs for an interval)"
 
 
 def _grouped(pairs: Sequence[RunPair], field: str) -> dict[str, list[RunPair]]:
@@ -87,24 +113,32 @@ def _grouped(pairs: Sequence[RunPair], field: str) -> dict[str, list[RunPair]]:
     return groups
 
 
-def _changes(units: Sequence[Sequence[RunPair]]) -> dict[str, Any]:
-    def change(field: str) -> list[float | None]:
-        logs = [np.mean([_log(getattr(b, field)) - _log(getattr(a, field)) for a, b in unit]) for unit in units]
-        estimate, low, high = ratio_interval(logs).scaled(100, -100)
-        if not math.isfinite(high - low):
-            return [estimate if units else None, None, None]
-        return [estimate, low, high]
+def _without_failures(pairs: Sequence[RunPair]) -> list[RunPair]:
+    return [pair for pair in pairs if not (pair[0].error or pair[1].error)]
 
-    pairs = [pair for unit in units for pair in unit]
+
+def _changes(pairs: Sequence[RunPair], maps: Sequence[str] | None = None) -> dict[str, Any]:
+    """With `maps`, one for each instance, the intervals hold for other instances too."""
+    instances = list(_grouped(pairs, "instance_key").values())
+    costs = np.full((2, len(instances), max(map(len, instances), default=0)), np.nan)
+    times = costs.copy()
+    for row, own in enumerate(instances):
+        for column, pair in enumerate(own):
+            costs[:, row, column] = [math.inf if run.error else run.cost for run in pair]
+            if timed_together(pair):
+                times[:, row, column] = [run.cpu_seconds for run in pair]
+
+    def change(values: np.ndarray) -> Change:
+        runs = PairedRuns(*np.log(np.maximum(values, LEAST_COST)))
+        estimate: Estimate = runs.on_these if maps is None else runs.like_these(maps)
+        return [finite(value) for value in estimate.interval().percent_change()]
+
+    sound = _without_failures(pairs)
     return {
-        "instances": len({start.instance_key for start, _ in pairs}),
-        "pairs": len(pairs),
-        "cost": change("cost"),
-        "time": change("cpu_seconds"),
-        "start_seconds": float(np.mean([start.cpu_seconds for start, _ in pairs])) if pairs else None,
-        "winner_seconds": float(np.mean([winner.cpu_seconds for _, winner in pairs])) if pairs else None,
+        "instances": len({start.instance_key for start, _ in sound}),
+        "pairs": len(sound),
+        "cost": change(costs),
+        "time": change(times),
+        "start_seconds": float(np.mean([start.cpu_seconds for start, _ in sound])) if sound else None,
+        "winner_seconds": float(np.mean([winner.cpu_seconds for _, winner in sound])) if sound else None,
     }
-
-
-def _log(value: float) -> float:
-    return math.log(max(value, 1e-9))

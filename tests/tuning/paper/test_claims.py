@@ -20,7 +20,8 @@ def made_up(name, sizes, count, fill):
     for index in range(len(n)):
         for metric, values in fill(n[index], classes[index], (index % count + 0.5) / count).items():
             metrics[metric][:, index] = np.array(values)[:, None]
-    return Results(labels, np.array([f"i{i}" for i in range(len(n))]), classes, n, metrics)
+    names = np.array([f"i{i}" for i in range(len(n))])
+    return Results(labels, names, classes, n, metrics, maps=names, timed_together=np.full(len(n), True))
 
 
 def figure_1(world):

@@ -1,0 +1,160 @@
+"""`compare --until-decided`: add seeds in rounds, only where a verdict is still open."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..jobs import Job
+from ..runs import RunRecord, RunSpec
+from .findings import Finding, Stop, groups_of
+from .grid import Entry, Grid, run_variants
+from .verdicts import Rules, judge
+from .wording import EvidenceLog
+
+GROWTH = 0.2  # a round adds this share to a group's seeds, and at least one
+PATIENCE = 5  # seeds, after which failed runs may end the attempt at a verdict on cost
+MOST_SEEDS = 1000
+
+
+class Slot(NamedTuple):
+    """One seed on one instance, and the solvers that are still to run it."""
+
+    instance: int
+    seed: int
+    solvers: list[int]
+
+
+def next_seed_counts(grid: Grid, findings: Sequence[Finding], fewest_runs: int = 1) -> NDArray:
+    """The seeds that each solver should have on each instance after the next round.
+
+    In each undecided group, the instances with the fewest seeds get more. `fewest_runs` keeps all workers busy.
+    """
+    counts, groups, costs = grid.seed_counts, groups_of(grid.instances), grid.paired_costs()
+    open_groups = []
+    for number, finding in enumerate(findings):
+        solver, group = 1 + number // len(groups), groups[number % len(groups)]
+        solvable = costs[solver - 1].complete.any(axis=1) | (counts[solver] < PATIENCE)
+        members = [index for index in group.members if solvable[index]]
+        if finding.on_these.verdict != "undecided" or not members:
+            continue
+        seeds = int(counts[solver, members].min())
+        held_open_by_failures = finding.failures != "none" and finding.on_these.more is None and seeds >= PATIENCE
+        if seeds < MOST_SEEDS and not held_open_by_failures:
+            open_groups.append((solver, members, seeds))
+    wanted = counts.copy()
+    for least_step in range(1, fewest_runs + 1):
+        for solver, members, seeds in open_groups:
+            target = seeds + max(least_step, int(GROWTH * seeds))
+            wanted[solver, members] = np.maximum(wanted[solver, members], target)
+        wanted[0] = wanted.max(axis=0)
+        if (wanted - counts).sum() >= fewest_runs:
+            break
+    return wanted
+
+
+class SequentialComparison:
+    """`make_run(solver, instance, seed)` takes positions. `cpu_seconds` bounds the runs of this job, in all its calls."""
+
+    def __init__(
+        self,
+        job: Job,
+        labels: Sequence[str],
+        entries: Sequence[Entry],
+        make_run: Callable[[int, int, int], RunSpec],
+        rules: Rules,
+        cpu_seconds: float = math.inf,
+    ) -> None:
+        self._job, self._labels, self._entries, self._make_run = job, labels, entries, make_run
+        self._rules, self._budget = rules, cpu_seconds
+        self._cells: list[list[list[RunRecord]]] = [[[] for _ in entries] for _ in labels]
+        self._charges: dict[str, float] = {}  # by run key
+
+    def run(self, stored: NDArray, seeds: int, save: Callable[[Grid, list[Finding]], None]) -> tuple[Grid, Stop]:
+        """Go on from the `stored` seed counts, with at least `seeds` everywhere. `save` is called after each round."""
+        self._run(self._slots(stored))
+        within_budget, log = self._extend(np.maximum(stored, seeds)), EvidenceLog(self._job.watcher)
+        while True:
+            grid = self._grid()
+            findings = judge(grid, self._rules)
+            save(grid, findings)
+            log.add(findings, len(grid.records), self._spent)
+            if len(grid.instances) < len(self._entries):
+                return grid, "budget"
+            if all(finding.on_these.verdict != "undecided" for finding in findings):
+                return grid, "decided"
+            wanted = next_seed_counts(grid, findings, self._job.workers)
+            if (wanted == grid.seed_counts).all():
+                return grid, "undecidable"
+            if not within_budget:
+                return grid, "budget"
+            within_budget = self._extend(wanted)
+            if (self._counts() == grid.seed_counts).all():
+                return grid, "budget"
+
+    @property
+    def _spent(self) -> float:
+        return max(sum(self._charges.values()), self._job.cpu_seconds)
+
+    def _counts(self) -> NDArray:
+        return np.array([[len(cell) for cell in row] for row in self._cells])
+
+    def _grid(self) -> Grid:
+        """It lacks the instances that the budget did not reach."""
+        counts = self._counts()
+        reached = np.flatnonzero(counts[0])
+        records = [record for row in self._cells for cell in row for record in cell]
+        return Grid(self._labels, [self._entries[index] for index in reached], records, counts[:, reached].tolist())
+
+    def _extend(self, wanted: NDArray) -> bool:
+        """Make the missing runs, and return whether the budget allowed them all."""
+        while slots := self._slots(wanted):
+            if not (affordable := self._affordable(slots)):
+                return False
+            self._run(affordable)
+        return True
+
+    def _slots(self, wanted: NDArray) -> list[Slot]:
+        """By seed, and with the classes in turn, so that a round that is cut short is still balanced."""
+        counts, seen = self._counts(), Counter[str]()
+        turns = []
+        for entry in self._entries:
+            seen[entry.instance_class] += 1
+            turns.append(seen[entry.instance_class])
+        slots = [
+            Slot(instance, seed, np.flatnonzero((counts[:, instance] <= seed) & (seed < wanted[:, instance])).tolist())
+            for instance in range(len(self._entries))
+            for seed in range(counts[:, instance].min(), wanted[:, instance].max())
+        ]
+        return sorted((slot for slot in slots if slot.solvers), key=lambda slot: (slot.seed, turns[slot.instance]))
+
+    def _affordable(self, slots: list[Slot]) -> list[Slot]:
+        """The first slots that the rest of the budget is expected to cover."""
+        if self._budget == math.inf:
+            return slots
+        means = [[np.mean([run.cpu_seconds for run in cell] or math.nan) for cell in row] for row in self._cells]
+        seconds = np.array(means)
+        if not (timed := int(np.isfinite(seconds[0]).sum())):
+            return slots[: max(1, self._job.workers // len(self._labels))]
+        if timed < len(self._entries):  # the first seed: guess from the slowest so far, and look again soon
+            seconds = np.where(np.isnan(seconds), np.nanmax(seconds, axis=1, keepdims=True), seconds)
+            slots = slots[: max(timed, self._job.workers)]
+        totals = np.cumsum([seconds[slot.solvers, slot.instance].sum() for slot in slots])
+        return slots[: np.searchsorted(totals, self._budget - self._spent, side="right")]
+
+    def _run(self, slots: Sequence[Slot]) -> None:
+        places = [
+            (int(solver), slot.instance, slot.seed)
+            for slot in slots
+            for solver in np.roll(slot.solvers, slot.seed + slot.instance)  # rivals take turns to go first
+        ]
+        if not places:
+            return
+        records = run_variants(self._job, [(self._labels[place[0]], self._make_run(*place)) for place in places])
+        for (solver, instance, seed), record in zip(places, records, strict=True):
+            self._cells[solver][instance].append(record)
+            if record.job == self._job.id and not record.derived and seed >= self._rules.first_look:
+                self._charges[record.key] = record.cpu_seconds
