@@ -50,7 +50,8 @@ def compare(
         list[str] | None, Option("--class", metavar="NAME=PATTERN", help="A class of your own, as in city=berlin*.")
     ] = None,
     fail_on_regression: Annotated[
-        bool, Option("--fail-on-regression", help="Exit with status 1 if a solver is worse or fails more, in any class.")
+        bool,
+        Option("--fail-on-regression", help="Exit with status 1 if a solver is worse or fails more, in any class."),
     ] = False,
     estimate: EstimateFlag = False,
     as_json: JsonFlag = False,

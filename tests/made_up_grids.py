@@ -1,19 +1,42 @@
-"""Grids of runs that never ran, for testing what is made of them."""
+"""Grids and validation pairs of runs that never ran, for testing what is made of them."""
 
+import math
+from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import numpy as np
 
-from vrptune.experiments.comparison.grid import Entry, Grid
+from vrptune.experiments.comparison import Entry, Grid
+
+NOW = datetime(2026, 1, 1, tzinfo=UTC)
 
 
-def grid_of(costs, classes, sizes=None):
-    """Costs by solver, instance and seed. NaN is a failed run."""
-    other = {"vehicles": 3, "split_customers": 0, "cpu_seconds": 1.0}
-    records = [
-        SimpleNamespace(error="crashed" if np.isnan(cost) else None, metrics={"cost": cost, **other})
-        for cost in np.ravel(costs).tolist()
-    ]
-    sizes = sizes or [100] * len(classes)
-    entries = [Entry(f"i{i}", name, n, f"key{i}") for i, (name, n) in enumerate(zip(classes, sizes, strict=True))]
-    return Grid(["old", "new", "newer"][: len(costs)], entries, records)
+def record(cost, seconds=1.0, key="", **more):
+    """A cost of NaN is a failed run."""
+    times = {"cpu_seconds": seconds, "wall_seconds": seconds}
+    metrics = {"cost": cost, "vehicles": 3, "split_customers": 0, "extra_visits": 0, "token_visits": 0, **times}
+    origin = {"job": "job", "cpu_model": "cpu", "created": NOW, "derived": False}
+    error = "crashed" if math.isnan(cost) else None
+    return SimpleNamespace(**origin | more, key=key, error=error, metrics=metrics, cost=cost, cpu_seconds=seconds)
+
+
+def grid_of(costs, classes, sizes=None, maps=None, counts=None):
+    """Costs by solver, instance and seed. `counts` keeps only so many seeds of each solver and instance."""
+    costs = np.asarray(costs, dtype=float)
+    kept = costs.ravel() if counts is None else costs[np.arange(costs.shape[2]) < counts[:, :, None]]
+    records = [record(cost, key=str(number)) for number, cost in enumerate(kept.tolist())]
+    sizes, maps = sizes or [100] * len(classes), [""] * len(classes) if maps is None else maps
+    columns = enumerate(zip(classes, sizes, maps, strict=True))
+    entries = [Entry(f"i{i}", name, n, f"key{i}", str(place)) for i, (name, n, place) in columns]
+    labels = ["old", "new", *(f"new {number}" for number in range(2, len(costs)))]
+    return Grid(labels, entries, records, counts)
+
+
+def pairs_of(costs, seconds, **start):
+    """The start's and the winner's runs, from arrays by solver, instance and seed. `start` describes the start's."""
+    pairs = []
+    for index, seed in np.ndindex(costs.shape[1:]):
+        about = {"instance": str(index), "instance_key": str(index), "instance_class": "RC"[index % 2], "n": 9}
+        first, second = zip(costs[:, index, seed], seconds[:, index, seed], strict=True)
+        pairs.append((record(*first, **about, **start), record(*second, **about)))
+    return pairs

@@ -10,8 +10,8 @@ from .grid import (
     finished_result,
     gather_instances,
     known_mean,
-    run_grid,
     map_of,
+    run_grid,
     seconds_for,
 )
 from .report import comparison_page

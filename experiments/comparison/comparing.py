@@ -143,7 +143,7 @@ def compare(
         if until_decided:
             rounds = SequentialComparison(job, labels, entries, make_run, rules, cpu_seconds or math.inf)
             grid, stop = rounds.run(
-                stored, seeds, lambda *so_far: job.history.set_result(job.id, result_of(*so_far, "interrupted"))
+                stored, seeds, lambda grid, found: job.history.set_result(job.id, result_of(grid, found, "interrupted"))
             )
         else:
             grid = run_grid(job, labels, entries, runs)
@@ -152,7 +152,9 @@ def compare(
         summary = job.finish(
             result, lambda: write_page(comparison_page(job.history, job.id), job.folder), _headline(findings)
         )
-    return Comparison(result["answer"], labels[0], findings, expected, summary, advice(grid, findings, rules, stop), stop)
+    return Comparison(
+        result["answer"], labels[0], findings, expected, summary, advice(grid, findings, rules, stop), stop
+    )
 
 
 def _check(solvers: Sequence[Any], margin: float, until_decided: bool, cpu_seconds: float | None) -> None:

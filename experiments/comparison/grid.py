@@ -45,7 +45,7 @@ class Entry:
 def map_of(instance: Instance) -> str:
     """A hash of the customers' places. Solomon's 56 instances have only four."""
     places = instance.distances if instance.coordinates is None else instance.coordinates
-    return hashlib.sha256(np.ascontiguousarray(places, dtype=float)[1:]).hexdigest()[:16]
+    return hashlib.sha256(np.asarray(places, dtype=float)[1:].tobytes()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,9 @@ class Grid:
 
     def shares_runs(self, variant: int) -> bool:
         """Whether this variant is the first under another name, so that they have the very same runs."""
-        cells = (zip(self.cell(0, index), self.cell(variant, index), strict=False) for index in range(len(self.instances)))
+        cells = (
+            zip(self.cell(0, index), self.cell(variant, index), strict=False) for index in range(len(self.instances))
+        )
         return all(first.key == own.key for cell in cells for first, own in cell)
 
     def charged_costs(self) -> NDArray:
@@ -185,7 +187,9 @@ def run_grid(job: Job, labels: Sequence[str], instances: Sequence[Entry], runs: 
     """Make the runs, which are ordered as a grid's records are."""
     each = len(runs) // len(labels)
     order = interleaved(len(labels), len(instances), each // len(instances))
-    records = dict(zip(order, run_variants(job, [(labels[index // each], runs[index]) for index in order]), strict=True))
+    records = dict(
+        zip(order, run_variants(job, [(labels[index // each], runs[index]) for index in order]), strict=True)
+    )
     return Grid(labels, instances, [records[index] for index in range(len(runs))])
 
 

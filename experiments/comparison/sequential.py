@@ -57,7 +57,10 @@ def next_seed_counts(grid: Grid, findings: Sequence[Finding], fewest_runs: int =
 
 
 class SequentialComparison:
-    """`make_run(solver, instance, seed)` takes positions. `cpu_seconds` bounds the runs of this job, in all its calls."""
+    """Runs rounds of seeds. `make_run(solver, instance, seed)` takes the solver's and the instance's positions.
+
+    `cpu_seconds` bounds what the job spends in all its calls, beyond any seeds of a first comparison with `--seeds`.
+    """
 
     def __init__(
         self,
@@ -105,7 +108,7 @@ class SequentialComparison:
     def _grid(self) -> Grid:
         """It lacks the instances that the budget did not reach."""
         counts = self._counts()
-        reached = np.flatnonzero(counts[0])
+        reached = np.flatnonzero(counts[0]).tolist()
         records = [record for row in self._cells for cell in row for record in cell]
         return Grid(self._labels, [self._entries[index] for index in reached], records, counts[:, reached].tolist())
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import statistics
-from ..statistics import FEWEST_RUNS, Estimate, Evidence, Interval, PairedRuns
+from ..statistics import FEWEST_RUNS, Evidence, Interval, PairedRuns
 from .findings import Answer, FailureVerdict, Finding, groups_of
 from .grid import Grid, known_mean
 
@@ -142,7 +142,9 @@ def _answers(tests: Sequence[_Test], weights: Sequence[float]) -> list[Answer]:
         if verdict == "undecided":
             p_value = min(test.evidence.p_different, test.evidence.p_equivalent)
             more, evidence = test.more(), math.log(p_value) / math.log(LEVEL * weight / sum(weights))
-        answers.append(Answer(verdict, test.interval.percent_change(), adjusted.p_different, more, min(abs(evidence), 1.0)))
+        answers.append(
+            Answer(verdict, test.interval.percent_change(), adjusted.p_different, more, min(abs(evidence), 1.0))
+        )
     return answers
 
 

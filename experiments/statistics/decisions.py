@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from .estimates import TIE, Estimate
+from .estimates import TIE, Estimate, Sides
 
 Verdict = Literal["better", "worse", "equivalent", "undecided"]
 
@@ -37,7 +37,10 @@ class Evidence:
 
 
 def holm(p_values: Sequence[float], weights: Sequence[float] | None = None) -> list[float]:
-    """Holm's adjusted p-values, which bound the chance of any false rejection. More weight gives a test more of the level."""
+    """Holm's adjusted p-values, which bound the chance of any false rejection.
+
+    A test with more weight gets more of the level.
+    """
     shares = list(weights or [1.0] * len(p_values))
     adjusted, floor, left = [1.0] * len(p_values), 0.0, sum(shares)
     for index in sorted(range(len(p_values)), key=lambda index: p_values[index] / shares[index]):
@@ -49,7 +52,7 @@ def holm(p_values: Sequence[float], weights: Sequence[float] | None = None) -> l
 def verdicts(
     family: Sequence[Evidence], level: float = 0.05, weights: Sequence[float] | None = None
 ) -> list[tuple[Verdict, Evidence]]:
-    """Each test's verdict and adjusted p-values. A real difference that is shown to be within the margin is equivalence."""
+    """Each test's verdict and adjusted p-values. A difference that is shown to be within the margin is equivalence."""
     different = holm([evidence.p_different for evidence in family], weights)
     equivalent = holm([evidence.p_equivalent for evidence in family], weights)
     found: list[tuple[Verdict, Evidence]] = []
@@ -76,7 +79,7 @@ def units_to_decide(estimate: Estimate, units: int, margin: float, level: float,
             error=estimate.error / math.sqrt(growth),
             freedom=(estimate.freedom + 1) * growth - 1,
             count=round(estimate.count * growth),
-            skewness=estimate.skewness._make(side / math.sqrt(growth) for side in estimate.skewness),
+            skewness=Sides(*(side / math.sqrt(growth) for side in estimate.skewness)),
         )
         evidence = Evidence.of(later, margin, sequential)
         return min(evidence.p_different, evidence.p_equivalent) <= level

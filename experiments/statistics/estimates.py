@@ -41,6 +41,9 @@ class Sides(NamedTuple):
     above: float = 0.0
 
 
+NO_ALLOWANCE = Sides()
+
+
 @dataclass(frozen=True)
 class Estimate:
     """A mean of `count` observations, with its standard error and that error's degrees of freedom.
@@ -54,8 +57,8 @@ class Estimate:
     error: float = math.inf
     freedom: float = 1.0
     count: int = 0
-    skewness: Sides = Sides()  # of the mean's own distribution
-    bias: Sides = Sides()  # how far missing observations may have moved the mean
+    skewness: Sides = NO_ALLOWANCE  # of the mean's own distribution
+    bias: Sides = NO_ALLOWANCE  # how far missing observations may have moved the mean
 
     def p_value(self, value: float, sequential: bool = False) -> float:
         """Two-sided, against the hypothesis that the true mean is `value`."""

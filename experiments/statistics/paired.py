@@ -123,7 +123,7 @@ class PairedRuns:
 
     @cached_property
     def _skewness(self) -> Sides:
-        """The skewness of one pair's difference: what the runs show, or what unequal noise would cause if that is more."""
+        """The skewness of a pair's difference: the larger of what the runs show and what unequal noise would cause."""
         if not self._noise_variances:
             seen = sample_estimate(self.differences[self.complete])
             return Sides(*(max(side * math.sqrt(seen.count), ASSUMED_SKEWNESS / 2) for side in seen.skewness))

@@ -39,7 +39,7 @@ class Results:
         metrics |= {name: np.array(values, dtype=float) for name, values in (further or {}).items()}
         columns = zip(*((entry.name, entry.instance_class, entry.n) for entry in grid.instances), strict=True)
         names, classes, n = map(np.array, columns)
-        together = grid.timed_together(range(len(grid.labels))).all(axis=1)
+        together = np.asarray(grid.timed_together(range(len(grid.labels))).all(axis=1))
         return cls(grid.labels, names, classes, n, metrics, grid.maps, together, equal_time)
 
     def where(self, chosen: NDArray) -> "Results":

@@ -116,9 +116,7 @@ def _visit_claims() -> Iterator[Claim]:
                 yield Claim(text, f"{figure:g}", "", visits, about(figure), "{:.1f}", scope)
     for scope, share in SPLIT_SHARE.items():
         text = _on(scope, "those visits as a share of the customers")
-        yield Claim(
-            text, f"{share:g}%", "", lambda r: r.mean(_split_shares(r)), about(share, "%"), "{:.1f}%", scope
-        )
+        yield Claim(text, f"{share:g}%", "", lambda r: r.mean(_split_shares(r)), about(share, "%"), "{:.1f}%", scope)
     text = "That share falls from 50 customers to medium to large"
     yield Claim(text, "", "the step that falls least, in points", _falls_with_size, BELOW_ZERO, COUNT)
 
@@ -129,7 +127,9 @@ def _time_claims() -> Iterator[Claim]:
         text, rule = _on(scope, "time with splits"), about(longer, "%")
         yield Claim(text, f"+{longer:g}%", "", lambda r: r.change(times(r)), rule, "{:+.1f}%", scope, about_time=True)
     text = _on(MEDIUM, "instances that take longer with splits")
-    yield Claim(text, "40%", "", lambda r: r.share_above_zero(times(r)), about_share(40), SHARE, MEDIUM, about_time=True)
+    yield Claim(
+        text, "40%", "", lambda r: r.share_above_zero(times(r)), about_share(40), SHARE, MEDIUM, about_time=True
+    )
 
 
 def _vehicle_claims() -> Iterator[Claim]:

@@ -103,7 +103,9 @@ def _measurements(found: Mapping[str, Any]) -> str:
 
 def change_text(change: Change, decimals: int) -> str:
     estimate, low, high = (None if value is None else Number(value, f"{{:+z.{decimals}f}}%") for value in change)
-    return f"{estimate} (95% interval {low} to {high})" if low and high else f"{estimate} (too few runs for an interval)"
+    return (
+        f"{estimate} (95% interval {low} to {high})" if low and high else f"{estimate} (too few runs for an interval)"
+    )
 
 
 def _grouped(pairs: Sequence[RunPair], field: str) -> dict[str, list[RunPair]]:
