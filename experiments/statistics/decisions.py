@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from .estimates import TIE, Estimate, Sides
+from .estimates import Estimate, Sides
 
 Verdict = Literal["better", "worse", "equivalent", "undecided"]
 
@@ -21,9 +21,7 @@ class Evidence:
 
     @classmethod
     def of(cls, estimate: Estimate, margin: float, sequential: bool = False) -> "Evidence":
-        # Two equal solvers that each end in one of two local optima show the same difference n times with this chance.
-        coincidence = 2 * 4.0**-estimate.count if estimate.error < 10 * TIE else 0.0
-        p_different = max(estimate.p_value(0.0, sequential), min(coincidence, 1.0))
+        p_different = estimate.p_value(0.0, sequential)
         if not abs(estimate.mean) < margin:
             return cls(estimate.mean, p_different)
         p_two_sided = max(estimate.p_value(limit, sequential) for limit in (-margin, margin))

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from scipy import stats
+from scipy.special import stdtr, stdtrit  # the functions behind scipy.stats.t, which is slow to call in a loop
 
 TIE = 1e-9  # log costs closer than this differ by rounding alone
 FEWEST_RUNS = 3  # fewer give no test and no interval
@@ -68,7 +68,7 @@ class Estimate:
         distance = (abs(value - self.mean) - self.bias[side]) / max(self.error, TIE)
         t = _without_skew(distance, self.skewness[side])
         if not sequential:
-            return 2 * float(stats.t.sf(t, self.freedom))
+            return 2 * float(stdtr(self.freedom, -t))
         n, ratio = self.count + 1, t * t / self.freedom
         log_factor = ((self.freedom + 1) * (math.log1p(ratio) - math.log1p(ratio / n)) - math.log(n)) / 2
         return math.exp(-max(log_factor, 0))
@@ -86,7 +86,7 @@ class Estimate:
     def critical(self, level: float, sequential: bool = False) -> float:
         """The t statistic whose p-value is `level`. A sequential test of few observations may have none."""
         if not sequential:
-            return float(stats.t.isf(level / 2, self.freedom))
+            return -float(stdtrit(self.freedom, level / 2))
         n = self.count + 1
         root = (n / level**2) ** (1 / (self.freedom + 1))
         return math.sqrt(self.freedom * (root - 1) / (1 - root / n)) if root < n else math.inf

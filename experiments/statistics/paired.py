@@ -12,8 +12,10 @@ from scipy import stats
 from .estimates import FEWEST_RUNS, TIE, Estimate, Sides
 from .samples import sample_estimate
 
-# A heuristic's costs have a long upper tail, which a few runs seldom show. So allow for an exponential's skewness.
-ASSUMED_SKEWNESS = 2.0
+# A few runs seldom show how skewed a heuristic's costs are, so the tests allow for this much. The recorded runs in
+# benchmarks/verdicts have a skewness from -1 to 4.
+UPPER_SKEWNESS = 3.0
+UNKNOWN_SKEWNESS = 1.0  # on both sides of a difference, while there are too few seeds to see its shape
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class PairedRuns:
         empty = np.full(self.complete.shape, np.nan)
         return np.subtract(self.candidate, self.reference, out=empty, where=self.complete)
 
-    @property
+    @cached_property
     def instance_means(self) -> NDArray:
         return _moments(self.differences)[1]
 
@@ -74,7 +76,8 @@ class PairedRuns:
         freedom = min(variance**2 / float((parts**2 / (degrees + 2)).sum()) - 2, int(degrees.sum()) - single.any())
         effective_pairs = variance**2 / float((parts**2 / counts).sum())
         skewness = Sides(*(side / math.sqrt(effective_pairs) for side in (self.whole or self)._skewness))
-        return Estimate(mean, math.sqrt(variance + self._unseen_variance()), freedom, pairs, skewness, self._bias())
+        error = math.sqrt(variance + self._unseen_variance(variance))
+        return Estimate(mean, error, freedom, pairs, skewness, self._bias())
 
     def like_these(self, maps: ArrayLike | None = None) -> Estimate:
         """The mean difference on instances like these: a t-test on one mean for each instance."""
@@ -101,40 +104,48 @@ class PairedRuns:
         known = self.complete.any(axis=1)
 
         def shift(failed: NDArray, value: float) -> float:
+            if not failed.any():
+                return 0.0
             filled = _moments(np.where(failed, value, self.differences)[known])[1]
-            return abs(float((filled - self.instance_means[known]).mean())) if failed.any() else 0.0
+            return abs(float((filled - self.instance_means[known]).mean()))
 
         candidate, reference = self._failed_alone()
         return Sides(shift(reference, np.nanmin(self.differences)), shift(candidate, np.nanmax(self.differences)))
 
-    def _unseen_variance(self) -> float:
-        """Where most pairs tie, the rare large difference may not have come up yet. Allow for one."""
-        if not 0 < self.ties < self.pairs:
+    def _unseen_variance(self, seen: float) -> float:
+        """Rivals that repeat a result, or share most of their noise, differ by rare jumps. Allow for one more."""
+        if self.ties == self.pairs:
             return 0.0
-        squared_size = max(sum(self._noise_variances), float(np.nanmax(self.differences**2)))
-        return self.ties / self.pairs * squared_size / self.pairs**2
+        reference, candidate, difference = self._noise_variances
+        noise, repeats = reference + candidate, self.ties / self.pairs if seen > (10 * TIE) ** 2 else 1.0
+        after_repeats = repeats * max(noise, float(np.nanmax(self.differences**2)))
+        after_shared_noise = (max(noise - difference, 0) / 2) ** 2 / max(noise, TIE**2)
+        return max(after_repeats, after_shared_noise) / self.pairs**2
 
     @cached_property
-    def _noise_variances(self) -> tuple[float, ...]:
-        """The reference's and the candidate's variance between seeds, or nothing if no instance has two."""
+    def _noise_variances(self) -> list[float]:
+        """The variances between seeds of the reference, the candidate and their difference: 0 with one seed."""
         repeated = self.complete.sum(axis=1) > 1
-        runs = (np.where(self.complete, logs, np.nan)[repeated] for logs in (self.reference, self.candidate))
-        return tuple(float(_moments(logs)[2].mean()) for logs in runs) if repeated.any() else ()
+        tables = (self.reference, self.candidate, self.differences)
+        runs = (np.where(self.complete, logs, np.nan)[repeated] for logs in tables)
+        return [float(_moments(logs)[2].sum() / max(repeated.sum(), 1)) for logs in runs]
 
     @cached_property
     def _skewness(self) -> Sides:
-        """The skewness of a pair's difference: the larger of what the runs show and what unequal noise would cause."""
-        if not self._noise_variances:
-            seen = sample_estimate(self.differences[self.complete])
-            return Sides(*(max(side * math.sqrt(seen.count), ASSUMED_SKEWNESS / 2) for side in seen.skewness))
-        reference, candidate = self._noise_variances
-        assumed = ASSUMED_SKEWNESS * (candidate**1.5 - reference**1.5) / max(candidate + reference, TIE**2) ** 1.5
-        shown, rows = 0.0, self.differences[self.complete.sum(axis=1) > 2]
-        counts, means, variances = _moments(rows)
+        """The skewness of a pair's difference: what the runs show, or what a few runs could hide if that is more."""
+        # Two solvers' skews cancel if their noise is equal. Otherwise the noisier one's remains.
+        reference, candidate, _ = self._noise_variances
+        unequal = (candidate**1.5 - reference**1.5) / max(candidate + reference, TIE**2) ** 1.5
+        counts, means, variances = _moments(rows := self.differences[self.complete.sum(axis=1) > 2])
+        shown = hidden = 0.0
         if variances.sum() > TIE**2:
             third_moments = np.nansum((rows - means[:, None]) ** 3, axis=1) * counts / (counts - 1) / (counts - 2)
             shown = float(third_moments.mean() / variances.mean() ** 1.5)
-        return Sides(max(-shown, -assumed, 0.0), max(shown, assumed, 0.0))
+        elif not len(rows):  # skew within an instance takes three seeds to show
+            pooled = sample_estimate(self.differences[self.complete])
+            shown = (pooled.skewness.above - pooled.skewness.below) * math.sqrt(pooled.count)
+            hidden = UNKNOWN_SKEWNESS
+        return Sides(max(-shown, -unequal * UPPER_SKEWNESS, hidden), max(shown, unequal * UPPER_SKEWNESS, hidden))
 
 
 def _moments(rows: NDArray) -> tuple[NDArray, NDArray, NDArray]:

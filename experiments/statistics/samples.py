@@ -23,7 +23,9 @@ def sample_estimate(values: ArrayLike, maps: ArrayLike | None = None, rare_size:
     if size < 2 or not math.isfinite(mean):
         return Estimate(mean, count=size)
     error = float(sample.std(ddof=1)) / math.sqrt(size)
-    skewness = float(stats.kstat(sample - mean, 3)) / size**2 / error**3 if size > 2 and error > TIE else 0.0
+    skewness = 0.0
+    if size > 2 and error > TIE:
+        skewness = float(((sample - mean) ** 3).sum()) / (size * (size - 1) * (size - 2)) / error**3
     unseen = float((abs(sample) < TIE).mean()) * max(float(abs(sample).max()), rare_size) / size
     found = Estimate(mean, math.hypot(error, unseen), size - 1, size, Sides(max(-skewness, 0), max(skewness, 0)))
     if maps is None or not FEWEST_MAPS <= len(np.unique(maps)) < size:

@@ -194,19 +194,14 @@ def test_the_command_exits_with_1_on_a_regression(flawed, tmp_path, cli):
     """But only when asked to. All these runs are stored, so no Ray starts."""
     workspace = shutil.copytree(flawed[1], tmp_path / "copy")
     version = f"version:{TOY.snapshot.version}"
-    compare([f"{version},i_ils=100", f"{version},i_ils=1"], "synthetic-small:R1:25", workspace=workspace, **HERE)
-    command = [
-        "compare",
-        f"{version},i_ils=100",
-        f"{version},i_ils=1,label=hasty",
-        "--instances",
-        "synthetic-small:R1:25",
-    ]
+    solvers, instance = [f"{version},i_ils=100", f"{version},i_ils=1,label=hasty"], "synthetic-small:R1:25"
+    compare(solvers, instance, seeds=10, workspace=workspace, **HERE)
+    command = ["compare", *solvers, "--instances", instance, "--seeds", 10]
     done = cli(*command, "--workspace", workspace, "--no-mlflow", "--fail-on-regression")
     assert (done.returncode, done.stderr.splitlines()[-1]) == (1, "Regression: hasty in all, hasty in R1.")
     assert done.stdout.startswith("On this instance, hasty is worse than")
     done = cli(*command, "--workspace", workspace, "--no-mlflow", "--json")
     assert (done.returncode, json.loads(done.stdout)["runs"]) == (
         0,
-        {"requested": 10, "executed": 0, "reused": 10, "failed": 0},
+        {"requested": 20, "executed": 0, "reused": 20, "failed": 0},
     )

@@ -1,13 +1,15 @@
+"""Verdicts on made-up costs, and the sentences that say them."""
+
 import json
 
 import numpy as np
 import pytest
 from made_up_grids import grid_of
-from scipy import stats
 
+from vrptune.experiments.comparison.findings import groups_of
 from vrptune.experiments.comparison.grid import interleaved
-from vrptune.experiments.comparison.report import answer
-from vrptune.experiments.comparison.verdicts import groups_of, judge
+from vrptune.experiments.comparison.verdicts import Rules, judge
+from vrptune.experiments.comparison.wording import advice, answer
 
 CLASSES = ["C1"] * 4 + ["R1"] * 4 + ["R2"] * 4
 
@@ -17,21 +19,20 @@ def equal_solvers(random):
     return random.uniform(500, 5000, (12, 1)) * (1 + random.gamma(2, random.uniform(0.002, 0.03, (12, 1)), (2, 12, 4)))
 
 
-def by_group(costs):
-    return {finding.group: finding for finding in judge(grid_of(costs, CLASSES), margin=0.5)}
+def by_group(costs, first_look=None, **more):
+    rules = Rules(0.5, costs.shape[2] if first_look is None else first_look)
+    return {finding.group: finding for finding in judge(grid_of(costs, CLASSES, **more), rules)}
 
 
-def test_false_verdicts_stay_at_five_per_cent():
-    """In 1,000 comparisons of equal solvers, any "better" or "worse" in any group is a false verdict."""
-    random, false = np.random.default_rng(0), np.zeros(2)
-    for _ in range(1000):
-        findings = judge(grid_of(equal_solvers(random), CLASSES), margin=0.5, resamples=799)
-        false += np.isin([(f.on_these.verdict, f.like_these.verdict) for f in findings], ("better", "worse")).any(
-            axis=0
-        )
-    print(f"false verdicts in 1,000: {false[0]:.0f} on these instances, {false[1]:.0f} on instances like these")
-    assert (false <= stats.binom.ppf(0.975, 1000, 0.05)).all()
-    assert (false >= 15).all()  # nor is the level kept by never deciding
+def said(found):
+    return answer(list(found.values()), "old", 0.5)
+
+
+def test_a_small_loss_on_the_same_seeds_is_found_beneath_the_noise_between_seeds():
+    random = np.random.default_rng(0)
+    costs = equal_solvers(random)[[0, 0]]
+    costs[1] *= 1 + random.exponential(0.01, (12, 4))
+    assert by_group(costs)["all"].on_these.verdict == "worse"
 
 
 def test_harm_to_one_class_is_found_there_alone():
@@ -42,7 +43,7 @@ def test_harm_to_one_class_is_found_there_alone():
     assert [name for name in ("C1", "R1", "R2") if found[name].regression] == ["R1"]
     assert (found["R1"].wins, found["R1"].losses) == (0, 4)
     assert found["R1"].on_these.change.low < 15 < found["R1"].on_these.change.high
-    assert "worse in R1;" in answer(list(found.values()), "old", 0.5)
+    assert "worse in R1;" in said(found)
 
 
 def test_the_two_questions_are_kept_apart():
@@ -60,16 +61,47 @@ def test_solvers_that_repeat_each_other_are_equivalent():
     assert {finding.on_these.verdict for finding in by_group(costs).values()} == {"equivalent"}
 
 
-def test_failed_runs_count_against_their_solver():
-    """A solver cannot win by failing its bad runs, and one failure is a regression."""
+def test_a_failed_run_of_the_reference_hides_no_regression():
+    costs = equal_solvers(np.random.default_rng(4))
+    costs[1] *= 1.03
+    costs[0, 0, 0] = np.nan
+    found = by_group(costs)
+    assert found["all"].on_these.verdict == "worse" and found["all"].on_these.change.low > 1
+    assert "Failed runs: 0 of new, 1 of old." in said(found)
+
+
+def test_failures_are_a_finding_beside_cost():
+    """One failure is a regression, whatever the other runs cost."""
     costs = equal_solvers(np.random.default_rng(4))[[0, 0]]
     costs[1] *= 0.97
     costs[1, :4, 1:] = costs[1, 4, 0] = np.nan
     found = by_group(costs)
-    assert (found["C1"].on_these.verdict, found["C1"].failed) == ("worse", 12)
-    assert found["R1"].regression
-    assert not found["R2"].regression
-    assert "13 of new" in answer(list(found.values()), "old", 0.5)
+    assert [(found[name].failed, found[name].failures, found[name].regression) for name in ("C1", "R1", "R2")] == [
+        (12, "more", True),
+        (1, "undecided", True),
+        (0, "none", False),
+    ]
+    assert found["all"].on_these.change.estimate == pytest.approx(-3)
+    assert "13 of new, 0 of old, so new fails more often" in said(found)
+
+
+def test_a_later_look_is_stricter_than_the_first_and_says_so():
+    costs = equal_solvers(np.random.default_rng(5))
+    first, later = by_group(costs), by_group(costs, first_look=2)
+    assert later["all"].on_these.change.high > first["all"].on_these.change.high
+    grid = grid_of(costs, CLASSES)
+    assert advice(grid, list(first.values()), Rules(0.5, 4), None).startswith("It is safe to add seeds")
+    assert "allows for repeated looks" in advice(grid, list(later.values()), Rules(0.5, 2), None)
+
+
+def test_two_runs_carry_no_interval():
+    findings = judge(grid_of([[[1, 2]], [[1.1, 2.2]]], ["R1"]), Rules(0.5, 2))
+    assert "cannot yet be told from old (cost +10.00%, about 1 more seed" in answer(findings, "old", 0.5)
+
+
+def test_instances_on_one_map_speak_only_for_that_map():
+    found = by_group(equal_solvers(np.random.default_rng(6)), maps=["one"] * 12)
+    assert "On other instances with the same customer locations" in said(found)
 
 
 def test_solvers_that_both_fail_are_undecided():

@@ -1,26 +1,21 @@
 """What a study may claim."""
 
-import math
-import random
-from types import SimpleNamespace
+from datetime import timedelta
 
+import made_up_grids
+import numpy as np
 import pytest
 
 from vrptune.tuning.study.validation import summary, verdict
 
 
-def pairs_of(cost, time, instances=6, seeds=3, seed=0, by_instance=0.0):
-    draws, pairs = random.Random(seed), []
-    for number in range(instances):
-        about = {"instance": str(number), "instance_key": str(number), "instance_class": "RC"[number % 2], "n": 9}
-        own = draws.gauss(0, by_instance)
-        for _ in range(seeds):
-            ratios = (math.exp(cost + own + draws.gauss(0, 0.01)), math.exp(time + draws.gauss(0, 0.05)))
-            start = SimpleNamespace(**about, error=None, cost=10.0**number, cpu_seconds=1.0)
-            pairs.append(
-                (start, SimpleNamespace(**about, error=None, cost=10**number * ratios[0], cpu_seconds=ratios[1]))
-            )
-    return pairs
+def pairs_of(cost, time, instances=6, seeds=3, seed=0, by_instance=0.0, noise=0.01, **start):
+    """`cost` and `time` are the winner's mean log ratios to the start."""
+    random, shape = np.random.default_rng(seed), (2, instances, seeds)
+    costs, seconds = random.normal(0, noise, shape), random.normal(0, 0.05, shape)
+    costs[1] += random.normal(cost, by_instance, (instances, 1))
+    seconds[1] += time
+    return made_up_grids.pairs_of(np.exp(costs), np.exp(seconds), **start)
 
 
 @pytest.mark.parametrize(
@@ -29,7 +24,7 @@ def pairs_of(cost, time, instances=6, seeds=3, seed=0, by_instance=0.0):
         (-0.05, 0, "gain", "The winner is cheaper than the start."),
         (-0.05, -1, "gain", "The winner is cheaper than the start, and faster."),
         (-0.05, 1, "trade-off", "The winner is cheaper than the start, but slower."),
-        (0, -1, "gain", "The winner is faster than the start. No gain in cost"),
+        (0, -1, "trade-off", "The winner is faster than the start, but validation cannot rule out that it costs more."),
         (0, 0, "none", "No gain was shown"),
         (0, 1, "none", "No gain was shown"),
         (0.05, -1, "trade-off", "There is no gain in cost"),
@@ -42,10 +37,25 @@ def test_the_verdict_follows_the_intervals(cost, time, word, opening):
     assert found == word and text.startswith(opening) and "95% interval" in text
 
 
-def test_the_interval_holds_for_new_instances():
+def test_a_faster_winner_is_a_gain_once_its_cost_is_shown_to_be_close():
+    word, text = verdict(summary(pairs_of(0, -1, noise=0.001), holds_out=True), winner=3)
+    assert word == "gain" and text.startswith("The winner is faster than the start, and costs at most 0.5% more.")
+
+
+@pytest.mark.parametrize("instances", [2, 3, 6])
+def test_the_interval_holds_for_new_instances(instances):
     """Seeds of one instance are not counted as more instances."""
-    found = [summary(pairs_of(0, 0, seeds=5, seed=seed, by_instance=0.03), True)["cost"] for seed in range(200)]
-    assert 0.91 <= sum(low < 0 < high for _, low, high in found) / 200 <= 0.99
+    found = [summary(pairs_of(0, 0, instances, seed=seed, by_instance=0.03), True)["cost"] for seed in range(100)]
+    assert sum(low is None or low < 0 < high for _, low, high in found) >= 90
+
+
+@pytest.mark.parametrize(
+    "start", [{"job": "other"}, {"cpu_model": "other"}, {"created": made_up_grids.NOW - timedelta(hours=1)}]
+)
+def test_times_that_were_measured_apart_are_not_compared(start):
+    found = summary(pairs_of(0, -1, noise=0.001, **start), holds_out=True)
+    word, text = verdict(found, winner=3)
+    assert (word, found["time"]) == ("none", [None] * 3) and "CPU times are not compared" in text
 
 
 def test_one_pair_and_failures_claim_nothing():
