@@ -1,6 +1,5 @@
 """Try one run on every node, and name what differs from this machine."""
 
-import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -62,6 +61,4 @@ def _node(address: str, cpus: int, outcome: Outcome | None, expected: bytes | No
 
 
 def _solution(outcome: Outcome | None) -> bytes | None:
-    """Unpacked, since releases of zlib pack differently."""
-    packed = outcome["checkpoints"][0]["solution"] if outcome and outcome["checkpoints"] else None
-    return packed and zlib.decompress(packed)
+    return outcome["checkpoints"][0]["solution"] if outcome and outcome["checkpoints"] else None
