@@ -27,7 +27,7 @@ class Backlog:
         return len(self._pieces)
 
     def add(self, piece: Piece) -> None:
-        """Rivals with a time limit start in random order, so that none always gets the faster node."""
+        """Rivals start in random order, so that none always gets the faster node."""
         rivals = sum(1 for _ in takewhile(lambda other: _are_rivals(piece, other), reversed(self._pieces)))
         self._pieces.insert(len(self._pieces) - self._random.randint(0, rivals), piece)
         self._sizes[piece["kind"]] += _size(piece)
@@ -69,8 +69,10 @@ class Backlog:
 
 
 def _are_rivals(one: Piece, other: Piece) -> bool:
+    """Different solvers or settings with the same instance, seed and budget."""
     same_pair = one["instance_key"] == other["instance_key"] and one["seed"] == other["seed"]
-    return same_pair and bool(one["time_limit"] and other["time_limit"])
+    same_solver = one["version"] == other["version"] and one["parameters"] == other["parameters"]
+    return same_pair and not same_solver and _size(one) == _size(other)
 
 
 def _size(piece: Piece) -> float:

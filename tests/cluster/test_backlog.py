@@ -41,3 +41,14 @@ def test_runs_are_divided_only_when_few_are_left():
     parts = [batch[0] for batch in drained(filled(40, list(range(8)), seconds=80), workers=2)]
     assert len(parts[0]["restarts"]) == 8 and len(parts[-1]["restarts"]) == 1
     assert [restart for part in parts for restart in part["restarts"]] == list(range(8)) * 40
+
+
+def test_rivals_start_in_random_order_and_pairs_stay_together():
+    """If the first rival always went first, it would always get the same node of two."""
+    backlog = Backlog(seed=0)
+    for seed in range(200):
+        for rival in "ab":
+            backlog.add(whole_run("v", "i", {"name": rival}, seed, 1.0))
+    pieces = [batch[0] for batch in drained(backlog, workers=2)]
+    assert [piece["seed"] for piece in pieces] == sorted([*range(200)] * 2)
+    assert 80 <= sum(piece["parameters"]["name"] == "a" for piece in pieces[::2]) <= 120
