@@ -81,8 +81,14 @@ add_command("write", instances.write, _instances)
 app.add_typer(_instances, name="instances")
 
 
+def _stop(*_: object) -> None:
+    """SIGTERM is as Ctrl-C, but only once: Slurm and a batch script may both send it, and the clean-up must go on."""
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    raise KeyboardInterrupt
+
+
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, _stop)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a customer's name must not fail on a narrow code page

@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 from ..solver.errors import VrptuneError
 from ..solver.problem import Instance
@@ -156,7 +157,7 @@ class Pool:
             case "timing":
                 timed(*content)
             case "terminated":  # Slurm signalled the nodes, and means the whole job
-                raise KeyboardInterrupt
+                _stop_as_on_sigterm()
             case "given up":
                 raise VrptuneError(redacted(content))
             case "failed" | "closed":
@@ -196,6 +197,13 @@ class Pool:
             return f"the head of the Ray cluster at {self.address} is gone ({cause}); start it again"
         cure = "check the address, that the head runs, and that this machine has its token and Ray version"
         return f"cannot join the Ray cluster at {self.address} ({cause}); {cure}"
+
+
+def _stop_as_on_sigterm() -> NoReturn:
+    """Go through the command's handler, so that it takes Slurm's own SIGTERM, which may follow, as the second."""
+    if callable(signal.getsignal(signal.SIGTERM)) and threading.current_thread() is threading.main_thread():
+        signal.raise_signal(signal.SIGTERM)
+    raise KeyboardInterrupt
 
 
 def _load() -> str:

@@ -16,7 +16,13 @@
 vrptune tune --cluster slurm "$@" &
 study=$!
 
+stop() {
+    trap '' TERM USR1 # a second signal would end the wait, and Slurm would kill the study as it stores its runs
+    kill -TERM $study
+    wait $study
+}
+
 # Slurm requeues a preempted job by itself, but not one that runs out of time. USR1 is its warning of that.
-trap 'kill -TERM $study; wait $study || scontrol requeue "$SLURM_JOB_ID"; exit' USR1
-trap 'kill -TERM $study; wait $study; exit' TERM
+trap 'stop || scontrol requeue "$SLURM_JOB_ID"; exit' USR1
+trap 'stop; exit' TERM
 wait $study
