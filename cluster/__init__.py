@@ -1,7 +1,7 @@
 """Run pieces of work on Ray, on this machine or a cluster. Only this package imports Ray."""
 
 from .check import check_nodes
-from .environment import SLURM, check_limits, cluster_address, redacted
+from .environment import SLURM, check_limits, check_workspace, cluster_address, redacted
 from .guard import SolverFault
 from .machine import allocated_cpus, available_cpus, this_machine
 from .pieces import Checkpoint, CurvePoint, Machine, Outcome, Piece, joined_curves, unpack_routes, whole_run

@@ -6,6 +6,7 @@ metadata addresses even with usage statistics off.
 
 import contextlib
 import ipaddress
+import json
 import math
 import os
 import re
@@ -31,6 +32,7 @@ _PATIENT = {
     "RAY_worker_register_timeout_seconds": "600",
 }
 _PATHS = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH", "TMPDIR", "XDG_CACHE_HOME", "VRPTUNE_CACHE", "NUMBA_CACHE_DIR")
+_SUBMITTED_JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # how the job server tells its job which packages and files it has
 _SECRETS = ("RAY_AUTH_TOKEN", "MLFLOW_TRACKING_PASSWORD", "MLFLOW_TRACKING_TOKEN")
 
 
@@ -70,6 +72,12 @@ def check_limits() -> None:
         raise InputError(f"{name} is {os.environ[name]!r}; give a number above 0")
 
 
+def check_workspace(folder: Path) -> None:
+    if _SUBMITTED_JOB in os.environ and "working_dir_files" in folder.parts:
+        problem = "the workspace would be in the folder that `ray job submit` has uploaded, which Ray deletes"
+        raise InputError(f"{problem}; give --workspace the full path of a folder on the head")
+
+
 def private_folder() -> Path:
     """An empty folder that is the home, the current and the temporary folder of one Ray."""
     short = len(os.fsencode(tempfile.gettempdir())) + len("/vrp-12345678") <= _LONGEST_FOLDER
@@ -95,6 +103,11 @@ def ray_environment(folder: Path, address: str | None, ours: bool = False) -> di
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     }
     environment.pop("RAY_ADDRESS", None)
+    if submitted := json.loads(environment.pop(_SUBMITTED_JOB, "{}")):
+        # Workers would look for modules in the uploaded folder first. They need nothing from it.
+        (submitted.get("runtime_env") or {}).pop("working_dir", None)
+        if address not in (None, SLURM):
+            environment[_SUBMITTED_JOB] = json.dumps(submitted)
     if address is None or (address not in ("auto", SLURM) and is_loopback(host_and_port(address)[0])):
         environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # means loopback, on Linux too
     if address and not os.environ.get("RAY_AUTH_TOKEN") and (token := Path.home() / ".ray" / "auth_token").exists():

@@ -11,12 +11,14 @@ from ...cluster import (
     allocated_cpus,
     available_cpus,
     check_limits,
+    check_workspace,
     cluster_address,
     whole_run,
 )
 from ...solver.errors import InputError
 from ..job_options import JobOptions
 from ..runs import RunSpec
+from ..workspace import find_workspace
 from .speeds import Speeds, benchmark_run
 
 
@@ -25,6 +27,7 @@ class Workers:
         if options.workers is not None and options.workers < 1:
             raise InputError(f"--workers is {options.workers}; give at least 1")
         check_limits()
+        check_workspace(find_workspace(options.workspace))
         self.speeds: Speeds | None = None
         self._limit, self._say_once = options.workers, say_once
         self._show_count = getattr(options.watcher, "workers", lambda count: None)
