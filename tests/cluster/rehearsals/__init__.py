@@ -1,0 +1,1 @@
+"""The ways of running on a cluster that `rehearsal.py` tries. Each has `STUDY` and `rehearse`."""
