@@ -2,5 +2,5 @@
 
 from .job import Job
 from .solver_specs import parse_solver
-from .speeds import mixed_models_note
+from .speeds import comparable_runs, mixed_models_note
 from .time_estimate import TimeEstimate, duration, estimate_time, wall_time

@@ -13,14 +13,27 @@ from pathlib import Path
 
 from ...solver.catalogue import generate
 from ...solver.running import working_tree
+from ..history import History
 from ..runs import RunRecord, RunSpec, Solver
 
-FILE_NAME = "cpu-speeds.json"  # in the job's folder
+# Both are in the job's folder.
+FILE_NAME = "cpu-speeds.json"
+_SPREAD_FILE_NAME = "cpu-spread.jsonl"  # the seconds on each model, of runs whose restarts were made on several
 
 
 def benchmark_run() -> RunSpec:
     """About a quarter of a second of the built-in search. It is the same work on every machine."""
     return RunSpec(Solver("benchmark", working_tree(), "default", {"i_max": 1, "i_ils": 1000}), generate("RC1", 200), 0)
+
+
+def comparable_runs(history: History, job_id: str) -> list[RunRecord]:
+    """A job's runs as the job itself saw them, with their CPU times on its reference model. Reports need these."""
+    folder = history.job_folder(job_id)
+    factors, spread = _factors(_read(folder / FILE_NAME)[1]), _read_spread(folder)
+    return [
+        run if run.error else _scaled(run, spread.get(run.key, {run.cpu_model: run.cpu_seconds}), factors)
+        for run in history.job_runs(job_id)
+    ]
 
 
 def mixed_models_note(job_folder: Path, models: set[str]) -> str | None:
@@ -43,12 +56,20 @@ def _factors(seconds: Mapping[str, float]) -> dict[str, float]:
     return {model: own / reference for model, own in seconds.items()}
 
 
+def _scaled(record: RunRecord, seconds_by_model: Mapping[str, float], factors: Mapping[str, float]) -> RunRecord:
+    if all(factors.get(model, 1.0) == 1 for model in seconds_by_model):
+        return record
+    scaled = sum(seconds / factors.get(model, 1.0) for model, seconds in seconds_by_model.items())
+    return replace(record, metrics={**record.metrics, "cpu_seconds": scaled})
+
+
 class Speeds:
     """The speeds of the CPU models that one job has met. They are kept, so a resumed job has the same reference."""
 
     def __init__(self, job_folder: Path, say_once: Callable[[str], None]) -> None:
         self._file, self._say_once = job_folder / FILE_NAME, say_once
         self._benchmark, self._seconds = _read(self._file)
+        self._spread = set(_read_spread(job_folder))
         self._models_seen: set[str] = set()
         self._untimed: set[str] = set()
 
@@ -71,11 +92,11 @@ class Speeds:
         """The record with the CPU time that the run would have taken on the reference model."""
         for model in sorted(seconds_by_model.keys() - self._models_seen):
             self._meet(model)
-        factors = _factors(self._seconds)
-        if all(factors.get(model, 1.0) == 1 for model in seconds_by_model):
-            return record
-        scaled = sum(seconds / factors.get(model, 1.0) for model, seconds in seconds_by_model.items())
-        return replace(record, metrics={**record.metrics, "cpu_seconds": scaled})
+        if len(seconds_by_model) > 1 and record.key not in self._spread:
+            self._spread.add(record.key)
+            with self._file.with_name(_SPREAD_FILE_NAME).open("a") as file:
+                file.write("\n" + json.dumps([record.key, seconds_by_model]))  # a torn line spoils no other
+        return _scaled(record, seconds_by_model, _factors(self._seconds))
 
     def _meet(self, model: str) -> None:
         if model not in self._seconds and model in self._timed_by_other_jobs:  # the model of a reused run
@@ -110,3 +131,12 @@ def _read(file: Path) -> tuple[str, dict[str, float]]:
         stored = json.loads(file.read_text())
         return stored["benchmark"], {model: float(own) for model, own in stored["seconds"].items() if own > 0}
     return "", {}
+
+
+def _read_spread(job_folder: Path) -> dict[str, dict[str, float]]:
+    found, file = {}, job_folder / _SPREAD_FILE_NAME
+    for line in file.read_text(errors="replace").splitlines() if file.exists() else ():
+        with contextlib.suppress(ValueError, TypeError):
+            key, seconds_by_model = json.loads(line)
+            found[key] = seconds_by_model
+    return found
