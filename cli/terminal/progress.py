@@ -47,7 +47,8 @@ class TerminalWatcher(Watcher):
     def _log(self) -> None:
         if (now := time.monotonic()) >= self._next_line:
             self._next_line = now + _LINE_SECONDS
-            workers = "" if self._workers is None else f"{self._workers:,} worker{'s' * (self._workers != 1)}"
+            few = {None: "", 0: "waiting for workers", 1: "1 worker"}
+            workers = few.get(self._workers, f"{self._workers or 0:,} workers")
             state = _joined(self._text, workers, self._time_left())
             say(f"{time.strftime('%Y-%m-%d %H:%M:%S')}  {self._fraction:4.0%}  {state}")
 

@@ -1,8 +1,12 @@
 """Addresses and secrets."""
 
+import json
+
 import pytest
 
+from vrptune.cluster import allocated_cpus, check_workspace
 from vrptune.cluster.environment import cluster_address, ray_environment, redacted
+from vrptune.solver.errors import InputError
 
 
 def test_the_flag_overrides_ray_address(monkeypatch):
@@ -25,3 +29,41 @@ def test_secrets_are_cut_from_messages(monkeypatch):
     monkeypatch.setenv("RAY_AUTH_TOKEN", "abc123")
     text = "postgresql://ann:p@s/s@db/runs?password=two, token abc123"
     assert redacted(text) == "postgresql://***@db/runs?password=*** token ***"
+
+
+@pytest.fixture
+def allocation(tmp_path, monkeypatch):
+    """The variables of a batch job on three nodes. Its `srun` is only looked for, never run."""
+    (tmp_path / "srun").touch(0o755)
+    for name, value in {"PATH": tmp_path, "SLURM_JOB_NUM_NODES": 3, "SLURM_JOB_CPUS_PER_NODE": "72(x2),36"}.items():
+        monkeypatch.setenv(name, str(value))
+
+
+def test_slurm_needs_an_allocation(monkeypatch):
+    monkeypatch.delenv("SLURM_JOB_NUM_NODES", raising=False)
+    with pytest.raises(InputError, match="start the command with sbatch"):
+        cluster_address("slurm")
+
+
+def test_an_allocation_of_this_node_alone_is_a_local_ray(allocation, monkeypatch):
+    assert (cluster_address("slurm"), allocated_cpus()) == ("slurm", 180)
+    for name in ("SLURM_JOB_NUM_NODES", "SLURM_JOB_CPUS_PER_NODE", "SLURMD_NODENAME"):
+        monkeypatch.setenv(name, "1")
+    assert cluster_address("slurm") is None
+
+
+def test_the_command_refuses_to_be_one_of_several_tasks(allocation, monkeypatch):
+    """`srun vrptune ...` would start a cluster for each task."""
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "180")
+    monkeypatch.setenv("SLURM_PROCID", "0")
+    with pytest.raises(InputError, match="leave out srun"):
+        cluster_address("slurm")
+
+
+def test_a_submitted_job_keeps_its_packages_but_not_its_uploaded_folder(tmp_path, monkeypatch):
+    variable = "RAY_JOB_CONFIG_JSON_ENV_VAR"
+    monkeypatch.setenv(variable, json.dumps({"runtime_env": {"working_dir": "gcs://a.zip", "pip": ["numba"]}}))
+    assert json.loads(ray_environment(tmp_path, "127.0.0.1:6379")[variable]) == {"runtime_env": {"pip": ["numba"]}}
+    check_workspace(tmp_path)
+    with pytest.raises(InputError, match="give --workspace"):
+        check_workspace(tmp_path / "runtime_resources" / "working_dir_files" / "a" / "vrptune-workspace")

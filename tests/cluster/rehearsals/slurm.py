@@ -53,7 +53,7 @@ def rehearse(folder, workspace, study):
     cancel_beside_a_neighbour(folder, workspace, study)
     requeue_twice(folder, workspace, study)
     wait_until(lambda: not ask("squeue", "--noheader"))
-    left = [process.cmdline() for process in psutil.process_iter() if str(folder / "tmp") in repr(process.cmdline())]
+    left = [each.info for each in psutil.process_iter(["cmdline"]) if str(folder / "tmp") in repr(each.info)]
     assert not left and not list((folder / "tmp").glob("vrp-*")), left
     tell("no process or folder of Ray is left")
     print((folder / "study.log").read_text())
