@@ -36,6 +36,12 @@ _COMMON_HANGUL = frozenset(
     "촌총최추축춘출충치카커컵코크키킨타탁탄탕태터테텔토통트티파판팔페편평포표품풍프플피필하학한할함합항해행향허혁현협"
     "형혜호홈홍화환황회효후훈흥희"
 )
+# Common characters of Chinese names, addresses and headers, among those whose bytes are also Korean syllables.
+_COMMON_HANZI = frozenset(
+    "安百包宝北编标博部才餐仓茶长厂场超车陈成城程川春村达大单道德地第点电店东都度发饭方房分丰风福服富港高工公馆光广国海"
+    "号和河合红湖户花华黄会惠货机集吉技家佳甲间建江街节金津京经酒局开康科客口库快乐李里理利丽联连量林零刘流龙楼路马贸美"
+    "门面民名明南宁农配品平期七器前桥青清庆区取全求"
+)
 
 
 class UnknownLayout(InputError):
@@ -110,7 +116,7 @@ def _encoding(data: bytes, notes: list[str]) -> str:
     if beyond_ascii.count("\ufffd") < len(beyond_ascii) / 4:
         return "utf-8"  # mostly valid, so `decode` will report the line of the stray byte
     guess = _code_page(data)
-    notes.append(f"is not UTF-8, so was read as {guess}; if names look wrong, give --encoding")
+    notes.append(f"is not UTF-8, so was read as {guess}; {_other_reading(data, guess)}")
     return guess
 
 
@@ -152,10 +158,22 @@ def _code_page(data: bytes) -> str:
 
 
 def _is_korean(sample: bytes) -> bool:
+    """Whether the text is nearly all Korean syllables, and more of them are common than when it is read as Chinese."""
     letters = [char for char in sample.decode("cp949", "ignore") if char.isalpha() and not char.isascii()]
     syllables = [char for char in letters if "가" <= char <= "힣"]
     common = sum(char in _COMMON_HANGUL for char in syllables)
-    return len(syllables) >= max(2, 0.9 * len(letters)) and common >= 0.6 * len(letters)
+    as_chinese = sum(char in _COMMON_HANZI for char in sample.decode("gb18030", "ignore"))
+    return len(syllables) >= max(2, 0.9 * len(letters)) and common > max(as_chinese, len(letters) / 4)
+
+
+def _other_reading(data: bytes, guess: str) -> str:
+    """A few Korean and Chinese words can be told apart only by a reader, so show one of them both ways."""
+    other = {"cp949": "gb18030", "gb18030": "cp949"}.get(guess)
+    word = re.search(rb"(?:[\x81-\xfe][\x41-\xfe]){1,8}", data)
+    if not (other and word and _decodes(data, other)):
+        return "if names look wrong, give --encoding"
+    read, meant = (word[0].decode(encoding, "replace") for encoding in (guess, other))
+    return f"if {read!r} should be {meant!r}, give --encoding {other}"
 
 
 def content_lines(text: str) -> list[Line]:

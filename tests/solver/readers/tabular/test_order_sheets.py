@@ -175,6 +175,11 @@ def test_korean_text(name):
     assert instance.names[1] == name and "cp949" in instance.notes[0]
 
 
+def test_chinese_text_that_is_also_valid_korean():
+    instance = read(sheet().replace("Deli", "酒店").encode("gb18030"))
+    assert instance.names[1] == "酒店" and "if '酒店' should be '아듦', give --encoding cp949" in instance.notes[0]
+
+
 def test_the_sample_sheets(shared):
     """Each sample is read as its line of expected.csv says."""
     folder = shared / "instances" / "sheets"
