@@ -13,6 +13,7 @@ Cell = str | float  # a float comes from a workbook's numeric cell
 
 _EXPONENT = r"(?:[eE][-+]?\d{1,3})?"
 _PLAIN = re.compile(rf"[-+]?(?:\d{{1,40}}(?:\.\d{{0,40}})?|\.\d{{1,40}}){_EXPONENT}", re.ASCII)
+_SURELY_POINT = re.compile(r"-?\d{1,15}\.(?:\d\d?|\d{4,20})", re.ASCII)  # the usual case, which is tested first
 _WITH_POINT = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
 _WITH_COMMA = re.compile(rf"[-+]?(?:\d{{0,40}}|[1-9]\d{{0,2}}(?:\.\d{{3}})+)(?:,\d{{1,40}})?{_EXPONENT}")
 _SPACED = re.compile(r"[-+]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?")
@@ -69,6 +70,8 @@ def _ascii(text: str) -> str:
 
 def _readings(text: str) -> dict[str, float]:
     """The text's value with a decimal "point" and with a decimal "comma", for those under which it is a number."""
+    if _SURELY_POINT.fullmatch(text):
+        return {"point": float(text)}
     if len(text) > 100:
         return {}
     text = (text if text.isascii() else _ascii(text)).removeprefix("'").removeprefix('="').removesuffix('"').strip()

@@ -224,7 +224,7 @@ def _data_rows(table: NodeTable, reading: Reading) -> list[Row]:
         filled = [cell for cell in row.cells if cell != ""]
         first = cell_text(filled[0])
         is_last = index >= len(table.rows) - 5
-        is_total = squash(first) in _TOTALS and is_last and len(filled) < named
+        is_total = is_last and len(filled) < named and squash(first) in _TOTALS
         is_remark = len(filled) == 1 and (re.match(r"#\D|#$|//|[-=_]{3}", first) or (is_last and first.count(" ") > 1))
         if is_last and len(filled) <= 2 and table.settings.read_line(row, table.delimiter, reading):
             continue
