@@ -92,8 +92,9 @@ def _draw_labels(
     axes: Any, instance: Instance, points: Floats, drawn: Floats, tours: list[list[int]], colours: list[str]
 ) -> None:
     """Each route's number, on the leg where it hides least, and the customers' names if there are few."""
-    taken = drawn
-    for number, (stops, colour) in enumerate(zip(tours, colours, strict=True) if len(tours) <= _MOST_NUMBERS else ()):
+    taken, inches = drawn, axes.bbox.width / axes.figure.dpi
+    has_room = len(tours) <= min(_MOST_NUMBERS, 3 * inches**2)  # a report's maps are small
+    for number, (stops, colour) in enumerate(zip(tours, colours, strict=True) if has_room else ()):
         path = stops if len(stops) > 1 and np.ptp(drawn[stops], axis=0).max() > 0.03 else [0, stops[0]]
         spots = [(start, end, share) for start, end in pairwise(path) for share in (0.7, 0.85)]
         places = np.array([drawn[start] + share * (drawn[end] - drawn[start]) for start, end, share in spots])
@@ -102,7 +103,7 @@ def _draw_labels(
         box = {"boxstyle": "round,pad=0.2", "facecolor": colour, "edgecolor": "white", "linewidth": 0.6}
         style = {"color": "white", "fontsize": 8, "weight": "bold", "ha": "center", "va": "center", "zorder": 5}
         axes.text(*(points[start] + share * (points[end] - points[start])), str(number + 1), bbox=box, **style)
-    letter = 4.5 / 72 * axes.figure.dpi / axes.bbox.width  # its width, as a share of the map's
+    letter = 4.5 / 72 / inches  # its width, as a share of the map's
     for customer in range(1, instance.n + 1) if instance.n <= _MOST_NAMES else ():
         text = instance.names[customer][:20] if instance.names else str(customer)
         # Put the name on the side that has fewer other places and labels.
