@@ -1,4 +1,4 @@
-"""`vrptune history` and its subcommands."""
+"""`vrptune history`, and those of its subcommands that only read."""
 
 import contextlib
 import json
@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Context, Exit, Option
 
 from ..solver.errors import InputError
+from . import upkeep
 from .flags import JsonFlag, flag_group, workspace_flags
-from .terminal import TerminalWatcher, print_json, print_table, say, show
+from .terminal import print_json, print_table, say, show
 
 if TYPE_CHECKING:
     from ..experiments.history import History
-    from ..experiments.runs import RunRecord
+    from ..experiments.runs import JobRecord, RunRecord
 
 _SHOWN = 30
 Several = list[str] | None
@@ -30,7 +31,7 @@ def _filters(
     solver_version: Annotated[Several, Option(metavar="HASH", help="A solver version, or its beginning.")] = None,
     preset: Annotated[Several, Option(metavar="NAME", help="A preset.")] = None,
     parameters: Annotated[Several, Option("--parameter", metavar="KEY=VALUE", help="A resolved parameter.")] = None,
-    job: Annotated[Several, Option(metavar="ID", help="A job, or the beginning of its id.")] = None,
+    job: Annotated[Several, Option(metavar="JOB", help="A job's name, its id, or the start of that.")] = None,
     tag: Annotated[Several, Option(metavar="TEXT", help="A tag that a job was given.")] = None,
     since: Annotated[str | None, Option(metavar="DATE", help="2030-01-31, 2030-01-31T14:00, or 12h, 3d, 2w.")] = None,
     until: Annotated[str | None, Option(metavar="DATE", help="Likewise; a day is included whole.")] = None,
@@ -114,19 +115,25 @@ def _when(moment: datetime) -> str:
 def jobs(
     workspace: Path | None,
     filters: dict[str, Any],
-    kind: Annotated[str | None, Option(metavar="{tune,compare,paper}", help="Jobs of one kind.")] = None,
+    kind: Annotated[str | None, Option(metavar="{tune,compare,paper,runner}", help="Jobs of one kind.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """List jobs, with the command that resumes or extends each.
 
     vrptune history jobs --tag camera-ready
     """
-    found = _open(workspace).jobs(kind, **filters)
+    from ..experiments.workspace import is_running
+
+    def state(job: "JobRecord") -> str:
+        return job.state if job.state != "started" else "running" if is_running(history.workspace, job.id) else "killed"
+
+    history = _open(workspace)
+    found = history.jobs(kind, **filters)
     if as_json:
         print_json({"jobs": [job.to_json() for job in found]})
     elif found:
-        rows = ((j.id, j.kind, _when(j.updated), j.state, j.runs, ", ".join(j.tags), j.command) for j in found)
-        print_table(("job", "kind", "last used", "state", "runs", "tags", "command"), rows)
+        rows = ((j.id, j.name, j.kind, _when(j.updated), state(j), j.runs, ", ".join(j.tags), j.command) for j in found)
+        print_table(("job", "name", "kind", "last used", "state", "runs", "tags", "command"), rows)
     else:
         show("No jobs.")
 
@@ -262,32 +269,6 @@ def export(
         say(f"Wrote {len(records):,} runs to {file}.")
 
 
-@workspace_flags
-def sync(
-    workspace: Path | None,
-    to: Annotated[str | None, Option(metavar="URI", help="A store (MLFLOW_TRACKING_URI, or the workspace's).")] = None,
-    as_json: JsonFlag = False,
-) -> None:
-    """Give an MLflow store every run that it lacks, and none twice.
-
-    vrptune history sync --to https://mlflow.example.org
-    """
-    from ..experiments.history import History
-    from ..experiments.tracking import Tracker
-
-    history = History(workspace)
-    if not history.path.exists():
-        raise InputError(f"{history.workspace} holds no results; give --workspace a folder that does")
-    with contextlib.closing(TerminalWatcher()) as watcher:
-        tracker = Tracker(history.workspace, watcher, to, recheck=True)
-        complete = tracker.finish()
-    if as_json:
-        print_json({"complete": complete, "logged": tracker.logged, "runs": history.count()})
-    elif complete:
-        show(f"MLflow has all {history.count():,} runs; {tracker.logged:,} were added.")
-    raise Exit(0 if complete else 1)
-
-
 COMMANDS = {
     "jobs": jobs,
     "show": show_run,
@@ -295,5 +276,8 @@ COMMANDS = {
     "trend": trend,
     "rerun": rerun,
     "export": export,
-    "sync": sync,
+    "sync": upkeep.sync,
+    "merge": upkeep.merge,
+    "tag": upkeep.tag,
+    "delete": upkeep.delete,
 }

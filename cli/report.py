@@ -6,22 +6,19 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..solver.errors import InputError
-from .flags import ClusterFlag, JsonFlag, WorkersFlag, WorkspaceFlag
+from .flags import JsonFlag, workspace_flags
 from .terminal import print_json, show
 
 
+@workspace_flags
 def report(
-    job: Annotated[str | None, Argument(metavar="[JOB]", help="Its id, or the start of it (the latest job).")] = None,
+    workspace: Path | None,
+    job: Annotated[str | None, Argument(metavar="[JOB]", help="Its name or id (the latest job).")] = None,
     every: Annotated[bool, Option("--all", help="Rebuild the report of every finished job.")] = False,
     output: Annotated[Path | None, Option("--output", metavar="FOLDER", help="Write there instead.")] = None,
-    workspace: WorkspaceFlag = None,
-    workers: WorkersFlag = None,
-    cluster: ClusterFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Rebuild a job's report from the history alone, with its tables and figures.
-
-    Nothing is run, so --workers and --cluster make no difference.
 
     Examples:
       vrptune report

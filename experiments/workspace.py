@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..solver.errors import InputError
-from ..solver.file_systems import file_lock
+from ..solver.file_systems import file_lock, is_network_folder
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -40,7 +40,7 @@ def admission_lock(workspace: Path) -> "BaseFileLock":
 
 
 def is_running(workspace: Path, job_id: str) -> bool:
-    if not (workspace / "jobs" / job_id).is_dir():
+    if not (workspace / "jobs" / job_id).is_dir() or not os.path.lexists(job_lock(workspace, job_id).lock_file):
         return False
     try:
         with job_lock(workspace, job_id).acquire(timeout=0.1):  # someone else may be asking the same
@@ -55,18 +55,18 @@ def running_jobs(workspace: Path) -> list[str]:
     return sorted(folder.name for folder in workspace.glob("jobs/*") if is_running(workspace, folder.name))
 
 
-def store_uri(path: Path) -> str:
-    return "sqlite:///" + str(path).replace("%", "%25").replace("?", "%3F")
+def mend_artifact_paths(workspace: Path, store_file: Path | None = None) -> None:
+    """MLflow stores absolute paths, and shows no artifacts once they are wrong. Its API cannot change them.
 
-
-def mend_artifact_paths(workspace: Path) -> None:
-    """MLflow stores absolute paths, and shows no artifacts once they are wrong. Its API cannot change them."""
-    if not (workspace / MLFLOW_FILE).is_file():
+    On a network another machine may be writing the store, so there this is left to the next copy to MLflow.
+    """
+    store_file = store_file or workspace / MLFLOW_FILE
+    if not store_file.is_file() or is_network_folder(store_file):
         return
     here = (workspace / ARTIFACT_FOLDER).resolve().as_uri()
     with (
         contextlib.suppress(sqlite3.Error),  # busy or read-only: whoever writes next mends it
-        contextlib.closing(sqlite3.connect(workspace / MLFLOW_FILE, timeout=0.1)) as store,
+        contextlib.closing(sqlite3.connect(store_file, timeout=0.1)) as store,
         store,
     ):
         moved = "SELECT experiment_id, artifact_location FROM experiments WHERE artifact_location LIKE ?"
@@ -76,6 +76,6 @@ def mend_artifact_paths(workspace: Path) -> None:
                     "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (here, experiment)
                 )
                 store.execute(
-                    "UPDATE runs SET artifact_uri = ? || substr(artifact_uri, ?) WHERE experiment_id = ?",
-                    (here, len(old) + 1, experiment),
+                    "UPDATE runs SET artifact_uri = ? || run_uuid || '/artifacts' WHERE experiment_id = ?",
+                    (f"{here}/", experiment),
                 )

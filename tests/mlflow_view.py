@@ -1,14 +1,38 @@
 """What MLflow's own client finds in a store."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 from vrptune.experiments.history.reader import History
-from vrptune.experiments.tracking.mirror import MlflowClient  # imported there with telemetry off
-from vrptune.experiments.workspace import store_uri
+from vrptune.experiments.tracking.api import MlflowClient  # imported there with telemetry off
+from vrptune.experiments.tracking.environment import store_uri
+from vrptune.experiments.tracking.mirror import Mirror
 
 
 def client_of(store):
     return MlflowClient(store_uri(store / "mlflow.db") if isinstance(store, Path) else store)
+
+
+def copy_to_mlflow(workspace, recheck=False):
+    """What the tracker's process does, but here. Returns what it would have told."""
+    told = {"added": 0}
+
+    def tell(added=0, left=None, **news):
+        told.update(news, added=told["added"] + added)
+
+    mirror = Mirror(workspace, SimpleNamespace(tell=tell), recheck)
+    mirror.catch_up(thoroughly=True)
+    mirror.close()
+    return told
+
+
+def trial_runs(store, job_id):
+    """The runs of the job's own experiment, by trial."""
+    client = client_of(store)
+    own = [each.experiment_id for each in client.search_experiments() if each.name != "vrptune"]
+    runs = client.search_runs(own, f"tags.job_id = '{job_id}'")
+    assert len({run.data.tags["trial"] for run in runs}) == len(runs)
+    return {run.data.tags["trial"]: run for run in runs}
 
 
 def logged(store):
@@ -28,7 +52,7 @@ def assert_mirrors(workspace, store=None):
     for run in children:
         record = records[run.data.tags["run_key"]]
         assert run.info.status == ("FAILED" if record.error else "FINISHED")
-        assert run.data.metrics == record.metrics
+        assert run.data.metrics == record.metrics | ({} if record.error else {"best_cost": record.cost})
         assert run.data.params.keys() >= {"seed", *record.parameters}
         assert run.data.tags.get("error") == record.error
         assert jobs[run.data.tags["mlflow.parentRunId"]] == record.job

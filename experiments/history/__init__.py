@@ -1,8 +1,11 @@
 """The history: an SQLite database of every run and job, and the authority for everything else."""
 
+from .deletion import Deletion, delete, plan_deletion
 from .export import write_csv
-from .file import explained, is_disk_full
+from .file import connect_read_only, explained, is_disk_full
 from .filters import names, storable
-from .reader import History
+from .merging import merge
+from .packing import CURVE
+from .reader import History, TrialRecord
 from .rerun import rerun
 from .writer import HistoryWriter, StoredCheckpoint

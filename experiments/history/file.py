@@ -29,7 +29,7 @@ def open_history(path: Path, writable: bool) -> sqlite3.Connection:
         )
     workspace, path = path.parent, path.resolve()  # SQLite keeps its log beside the target of a symbolic link
     if os.path.exists(path):
-        _check_before_use(workspace, path, writable)
+        check_before_use(workspace, path, writable)
     elif writable:
         path.parent.mkdir(parents=True, exist_ok=True)
     else:
@@ -91,7 +91,7 @@ def _expects_log(path: Path) -> bool:
     return False
 
 
-def _check_before_use(workspace: Path, path: Path, writable: bool) -> None:
+def check_before_use(workspace: Path, path: Path, writable: bool) -> None:
     if is_network_folder(path.parent) and _has_log(path) and (running := running_jobs(workspace)):
         raise VrptuneError(
             f"job {running[0]} is writing {path} with a write-ahead log, which is unsafe to share over a network; wait "

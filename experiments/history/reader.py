@@ -1,7 +1,9 @@
 """Read the history: every job and run of a workspace, with solutions, instances and solver versions."""
 
+import contextlib
 import json
-from collections.abc import Sequence
+import sqlite3
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple, Self, Unpack
@@ -58,11 +60,18 @@ class History:
     def close(self) -> None:
         self._connection.close()
 
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[sqlite3.Connection]:
+        """Within the block, all calls see the history as it was at one moment."""
+        with self._connection.opened() as database, database:
+            database.execute("BEGIN")
+            yield database
+
     def runs(self, limit: int | None = None, **filters: Unpack[Filters]) -> list[RunRecord]:
         """Oldest first. `limit` keeps the newest."""
         where, values = self._where(filters)
         most = -1 if limit is None else min(limit, 2**62)
-        return self._runs(f"{where} ORDER BY id DESC LIMIT ?", [*values, most])[::-1]
+        return self._runs(f"{where} ORDER BY created DESC, id DESC LIMIT ?", [*values, most])[::-1]
 
     def count(self, **filters: Unpack[Filters]) -> int:
         where, values = self._where(filters)
@@ -92,7 +101,7 @@ class History:
     def job_runs(self, job_id: str) -> list[RunRecord]:
         """All the runs that the job asked for, including those that it reused."""
         job_id = self.job_id(job_id)
-        return self._runs("key IN (SELECT run FROM job_runs WHERE job = ?) ORDER BY id", [job_id])
+        return self._runs("key IN (SELECT run FROM job_runs WHERE job = ?) ORDER BY created, id", [job_id])
 
     def job_run_keys(self, job_id: str) -> list[str]:
         return [key for (key,) in self._rows("SELECT run FROM job_runs WHERE job = ?", [job_id])]
@@ -101,10 +110,17 @@ class History:
         """Runs in the order in which they were stored, each with its position in that order."""
         query = f"SELECT id, {_RUN_COLUMNS} FROM runs WHERE id > ? ORDER BY id LIMIT ?"
         with self._connection.opened():
+            self._shared.clear()  # a deletion may have freed an id for something else
             return [(row[0], self._record(row[1:])) for row in self._rows(query, [position, limit])]
 
     def count_after(self, position: int) -> int:
         return self._rows("SELECT count(*) FROM runs WHERE id > ?", [position])[0][0]
+
+    def replacing_runs(self, after: int, last: int) -> set[str]:
+        """The keys of the runs between these positions that took another's place, after a retry or a merge."""
+        return {
+            key for (key,) in self._rows("SELECT key FROM runs WHERE id > ? AND id <= ? AND retried", [after, last])
+        }
 
     def job_id(self, text: str) -> str:
         """The id of the one job that has this name, or whose id begins so."""
@@ -135,10 +151,15 @@ class History:
         return [job for job in found if kind in (None, job.kind) and all(job.id in ids for ids in chosen)]
 
     def job_stamps(self) -> dict[str, tuple[str, str]]:
-        """Each job's state, and a text that changes when the job is resumed, ends, or gets a name or a tag."""
-        tags = "SELECT group_concat(tag) FROM job_tags WHERE job = id"
-        name = "SELECT name FROM job_names WHERE job = id"
-        rows = self._rows(f"SELECT id, state, updated, ({tags}), ({name}) FROM jobs ORDER BY updated")
+        """Each job's state, and a text that changes with anything else about it. The last used comes last."""
+        parts = (
+            "SELECT group_concat(tag) FROM job_tags",
+            "SELECT name FROM job_names",
+            "SELECT count(*) FROM job_runs",
+            "SELECT count(*) || ' ' || total(relative_cost) FROM trials",
+        )
+        columns = ", ".join(f"({part} WHERE job = id)" for part in parts)
+        rows = self._rows(f"SELECT id, state, updated, {columns} FROM jobs ORDER BY updated")
         return {job_id: (state, json.dumps(rest)) for job_id, state, *rest in rows}
 
     def deleted_jobs(self) -> dict[str, float]:

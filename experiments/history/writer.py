@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import json
 import math
+import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -35,20 +36,26 @@ class HistoryWriter(History):
     _writable = True
 
     @contextlib.contextmanager
-    def transaction(self) -> Iterator[None]:
+    def transaction(self) -> Iterator[sqlite3.Connection]:
         """All of it is on the disk when the block ends, or none. A nested transaction is part of the outer one."""
         with self._connection.opened() as database:
             if database.in_transaction:
-                yield
+                yield database
                 return
             try:
                 database.execute("BEGIN IMMEDIATE")
-                yield
+                yield database
                 database.execute("COMMIT")
             finally:
                 if database.in_transaction:
                     self._shared.clear()
                     database.rollback()
+
+    def free_space(self) -> None:
+        """Give the pages of deleted rows back to the file system. That needs room for a copy of what is left."""
+        with self._connection.opened() as database, contextlib.suppress(sqlite3.OperationalError):
+            database.execute("VACUUM")  # if it fails, later runs fill those pages
+            database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def fresh_repetition(self, identity: str) -> int:
         """The number that keeps a `--fresh` job's runs apart. An unfinished job keeps its number, and so resumes."""
@@ -62,7 +69,7 @@ class HistoryWriter(History):
         with self.transaction():
             self._insert("jobs", id=job_id, state="started", created=now, updated=now, **columns)
             latest = [columns["command"], columns.get("origin"), job_id]
-            self._rows("UPDATE jobs SET command = ?, origin = ? WHERE id = ?", latest)
+            self._rows("UPDATE jobs SET command = ?, origin = ?, merged = NULL WHERE id = ?", latest)
             self.tag(job_id, tags)
             if name:
                 self._rows("INSERT OR REPLACE INTO job_names VALUES (?, ?, ?)", [job_id, storable(name), now])
@@ -90,14 +97,14 @@ class HistoryWriter(History):
                     self._rows(f"DELETE FROM {table} WHERE job = ?", [job_id])
 
     def link(self, job_id: str, keys: Iterable[str]) -> None:
-        with self.transaction(), self._connection.opened() as database:
+        with self.transaction() as database:
             database.executemany("INSERT OR IGNORE INTO job_runs VALUES (?, ?)", ((job_id, key) for key in keys))
 
     def log_trial(
         self, job_id: str, trial: str, settings: Mapping[str, Any], keys: Iterable[str], relative_cost: float | None
     ) -> None:
         trial, text = storable(trial), canonical(settings)
-        with self.transaction(), self._connection.opened() as database:
+        with self.transaction() as database:
             self._insert("trials", job=job_id, trial=trial, settings=text)
             database.execute(
                 """UPDATE trials SET settings = ?, relative_cost = coalesce(?, relative_cost)

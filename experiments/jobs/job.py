@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
@@ -15,7 +14,7 @@ from ...solver.errors import VrptuneError
 from ..history import HistoryWriter, is_disk_full
 from ..job_options import JobOptions
 from ..runs import RunRecord, RunSpec
-from ..tracking import Tracker
+from ..tracking import Tracker, is_wanted
 from ..watcher import Watcher
 from .execution import Execution, PendingRun
 from .planning import Plan, estimate, in_order, work_sizes
@@ -206,7 +205,7 @@ class Job:
         if not self._started:
             self._started = True
             self.history.set_state(self.id, "started")
-            if self.options.mlflow and os.environ.get("VRPTUNE_MLFLOW") not in ("0", "false"):
+            if self.options.mlflow and is_wanted():
                 self._tracker = Tracker(self.history.workspace, self.watcher)
 
     def _stored(self, key: str) -> RunRecord | None:

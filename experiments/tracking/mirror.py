@@ -1,219 +1,256 @@
-"""Copy the history to an MLflow store: a parent run for each job, and a child for each solver run, once.
+"""Copy the history to an MLflow store: a run for each job, and under it a run for each solver run, once.
 
-Runs are copied in the history's order, and `tracking.json` notes how far each store has got. The note may be behind
-after a crash, so runs are looked up in the store until one is missing; a half-written one is completed.
+Runs are copied in the history's order, and `tracking.json` notes how far each store has got. Searching a large store
+is slow, so it is searched only when the note may not tell all: after a crash, for `history sync`, for a run that
+replaces another, and when other workspaces write to the same experiment.
 """
 
 import contextlib
 import json
-import math
 import os
-import re
-import sqlite3
-import tempfile
-from collections.abc import Callable, Iterator, Mapping
+import secrets
+import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-from filelock import FileLock, Timeout
-
+from ...solver.file_systems import file_lock
 from ..history import History
-from ..runs import RunRecord, canonical, setting_of
-from ..workspace import ARTIFACT_FOLDER, MLFLOW_FILE, store_uri
-from .tracker import mlflow_environment
-
-os.environ.update(mlflow_environment())
-
-from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, Run, RunTag, ViewType
+from ..runs import JobRecord, RunRecord, content_hash
+from ..workspace import MLFLOW_FILE, is_running
+from . import entries, views
+from .environment import machine_lock, sqlite_file, store_uri
+from .job_runs import JobRuns
+from .store import Copy, open_store, prepare_sqlite
 
 _STRIDE = 100  # runs between notes
-_STATUS = {"started": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
+_STATUS = {"started": "KILLED", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
+_WRITER_TAG = "vrptune.workspace"
+_REST_FACTOR = 10  # after updating a running job's trials, leave them for this many times as long as that took
+
+
+class Listener(Protocol):
+    def tell(self, added: int = 0, left: int | None = None, **news: str | None) -> None:
+        """It is called often, and may raise an exception to stop the copying."""
 
 
 class Mirror:
-    """`tell(added, left)` hears of progress."""
+    """With `recheck`, it trusts no note. With `holds_store`, the caller has the store's `machine_lock`."""
 
-    def __init__(self, workspace: Path, tell: Callable[[int, int], None], recheck: bool = False) -> None:
-        self._workspace, self._tell = workspace, tell
-        self._history = History(workspace)
-        self._notes = workspace / "tracking.json"
-        self._lock = FileLock(workspace / "tracking.lock")
-        self._parents: dict[str, str] = {}
-        uri = os.environ.get("MLFLOW_TRACKING_URI")
-        self._shared = bool(uri)  # other workspaces may have logged the same runs there
+    def __init__(self, workspace: Path, listener: Listener, recheck: bool = False, holds_store: bool = False) -> None:
+        self._history, self._tell = History(workspace), listener.tell
+        self._notes_file, self._lock = workspace / "tracking.json", file_lock(workspace / "tracking.lock")
+        self._session, self._in_doubt = secrets.token_hex(4), True
+        self._jobs_seen: dict[str, tuple[JobRecord, str]] = {}  # in this turn, with the id of each one's run
+        self._rest_until: dict[str, float] = {}
+        uri = os.environ.get("MLFLOW_TRACKING_URI") or store_uri(workspace / MLFLOW_FILE)
+        file = sqlite_file(uri)
+        self._is_own = bool(file) and os.path.realpath(file or "") == os.path.realpath(workspace / MLFLOW_FILE)
+        self._machine_lock = machine_lock(file) if file and not holds_store else None
+        with self._locked():
+            if file:
+                prepare_sqlite(file, self._is_own)
+            self._store = open_store(store_uri(file) if file else uri, workspace)
+            self._client = self._store.client
+            self._open_experiment()
+        self._jobs = JobRuns(self._history, self._store, self._main, self._tell, lambda text: self._tell(warning=text))
         with self._turn():
-            self._client = MlflowClient(uri or _own_store(workspace))
-            served = bool(uri) and str(uri).startswith(("http", "databricks"))
-            self._experiment, self._store = self._open_experiment(served)
-            note = self._read_note()
-            last = next(iter(self._history.runs_after(note["position"] - 1, 1)), None)
-            if recheck or (note["position"] and not (last and self._find("run_key", last[1].key))):
-                self._write_note({"position": 0, "jobs": {}})  # the store or the history came from a backup
+            if recheck or not self._note_is_true():
+                self._note.update(position=0, unsure=True, copied_jobs={})
 
-    def catch_up(self) -> None:
-        while self._log_some_runs():
-            pass
+    def catch_up(self, thoroughly: bool) -> None:
+        """Jobs go first and between the runs, so that a backlog of runs does not hold up their pages."""
         with self._turn():
-            note = self._read_note()
-            for job_id, updated in ((job, stamp) for job, (_, stamp) in self._history.job_stamps().items()):
-                if note["jobs"].get(job_id) != updated:
-                    self._update_parent(job_id)
-                    note["jobs"][job_id] = updated
-                    self._write_note(note)
-        self._tell(0, 0)
+            self._remove_deleted_jobs()
+        while True:
+            self._update_jobs(thoroughly)
+            with self._turn():
+                if not self._copy_some_runs():
+                    break
+        self._tell(left=0)
+
+    def end_stopped_jobs(self) -> None:
+        """The least that is needed when the command is interrupted or killed: its job must not stay RUNNING."""
+        with self._turn(patient=False):
+            for job_id, (state, _) in self._history.job_stamps().items():
+                note = self._note["copied_jobs"].get(job_id, {})
+                if note.get("status", "RUNNING") == "RUNNING" != (status := self._status(job_id, state)) and note:
+                    self._jobs.end(self._history.job(job_id), status, note)
 
     def close(self) -> None:
-        """Leave the workspace's store whole in its one file."""
-        if not self._shared:
-            with contextlib.closing(sqlite3.connect(self._workspace / MLFLOW_FILE, timeout=1)) as store:
-                store.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        with self._locked():
+            self._store.disconnect()
 
-    def _log_some_runs(self) -> bool:
+    def _remove_deleted_jobs(self) -> None:
+        done = self._note["deleted_jobs"]
+        deleted = {job: moment for job, moment in self._history.deleted_jobs().items() if done.get(job) != moment}
+        for job_id, moment in deleted.items():
+            self._jobs.remove(job_id, self._note["copied_jobs"].get(job_id, {}), self._place)
+            self._note["copied_jobs"].pop(job_id, None)
+            self._jobs_seen.pop(job_id, None)
+            done[job_id] = moment
+        if deleted and self._is_own:
+            self._store.free_space()
+
+    def _update_jobs(self, thoroughly: bool) -> None:
+        """The latest job comes first, since `vrptune ui` waits for its page."""
+        page = None
         with self._turn():
-            note, in_doubt = self._read_note(), True
-            left = self._history.count_after(note["position"])
-            if not left:
-                return False
-            for position, record in self._history.runs_after(note["position"], _STRIDE):
-                found = self._find("run_key", record.key)
-                in_doubt = in_doubt and found is not None
-                written = self._log_run(record, found)
-                note["position"], left = position, max(left - 1, 0)
-                self._tell(written, left)
-            self._write_note(note)
-        return True
+            for job_id, (state, stamp) in reversed(self._history.job_stamps().items()):
+                status = self._status(job_id, state)
+                note = self._note["copied_jobs"].setdefault(job_id, {})
+                is_due = thoroughly or status != "RUNNING" or time.monotonic() > self._rest_until.get(job_id, 0)
+                if is_due and (note.get("status"), note.get("stamp")) != (status, stamp):
+                    self._update_job(job_id, status, note)
+                    note.update(status=status, stamp=stamp)
+                if page is None and note.get("run"):
+                    page = views.table_address(note["experiment"] if note.get("has_table") else self._main)
+                    self._tell(page=page)
+        self._tell(page=page or views.table_address(self._main))
 
-    def _log_run(self, record: RunRecord, found: Run | None) -> bool:
-        status, ended = "FAILED" if record.error else "FINISHED", int(record.created.timestamp() * 1000)
-        if found and (found.info.status in (status, "FINISHED") or found.info.lifecycle_stage != "active"):
-            return False
-        tags = {
-            "run_key": record.key,
-            "mlflow.parentRunId": self._parent(record.job),
-            **{name: str(getattr(record, name)) for name in ("instance", "instance_class", "solver_version", "preset")},
-            **{"derived": _text(record.derived), "host": record.host, "cpu_model": record.cpu_model},
-        }
-        began = ended - int(1000 * record.metrics.get("wall_seconds", 0))
-        run = found or self._client.create_run(self._experiment, began, tags, f"{record.instance} seed {record.seed}")
-        if found:  # the failed try that this one replaces ran elsewhere
-            if "error" in found.data.tags and not record.error:
-                self._client.delete_tag(run.info.run_id, "error")
-            changed = {name: tags[name] for name in ("derived", "host", "cpu_model")}
-        else:
-            changed = {}
-        if record.error:
-            changed["error"] = record.error
-        parameters = {**record.parameters, "seed": record.seed, "n": record.n}
-        if record.time_limit is not None:
-            parameters["time_limit"] = record.time_limit
-        metrics = [Metric(name, value, ended, 0) for name, value in record.metrics.items() if math.isfinite(value)]
-        self._client.log_batch(run.info.run_id, metrics, _params(parameters), [RunTag(*tag) for tag in changed.items()])
-        self._client.set_terminated(run.info.run_id, status, ended)
-        return True
-
-    def _parent(self, job_id: str) -> str:
-        if job_id not in self._parents:
-            if not (run := self._find("job_id", job_id)):
-                job = self._history.job(job_id)
-                tags = {"job_id": job_id, "job_kind": job.kind}
-                began = int(job.created.timestamp() * 1000)
-                run = self._client.create_run(self._experiment, began, tags, f"{job.kind} {job_id}")
-            self._parents[job_id] = run.info.run_id
-        return self._parents[job_id]
-
-    def _update_parent(self, job_id: str) -> None:
-        job = self._history.job(job_id)
+    def _update_job(self, job_id: str, status: str, note: dict[str, Any]) -> None:
+        began, job = time.monotonic(), self._history.job(job_id)
         if not job.runs and job.state != "finished":
             return
-        run_id = self._parent(job_id)
-        if self._client.get_run(run_id).info.lifecycle_stage != "active":  # the user deleted it
-            return
-        tags = {"command": job.command[:5000], "job_tags": ", ".join(job.tags)[:5000], "job_runs": str(job.runs)}
-        self._client.log_batch(run_id, [], _params(job.definition), [RunTag(*tag) for tag in tags.items() if tag[1]])
-        if job.state == "started":
-            self._client.update_run(run_id, "RUNNING")
-            return
-        self._client.log_text(run_id, "".join(f"{key}\n" for key in self._history.job_run_keys(job_id)), "run_keys.txt")
-        if (report := self._history.job_folder(job_id) / "report.html").is_file():
-            self._client.log_artifact(run_id, str(report))
-        self._client.set_terminated(run_id, _STATUS[job.state], int(job.updated.timestamp() * 1000))
+        if note.get("by") != self._session:
+            self._jobs.forget(job_id)
+            note["by"] = self._session
+            self._write_note()
+        self._jobs.update(job, status, note)
+        self._rest_until[job_id] = time.monotonic() + _REST_FACTOR * (time.monotonic() - began)
 
-    def _find(self, tag: str, key: str) -> Run | None:
-        """Keys are hexadecimal, so they need no quoting."""
-        runs = self._client.search_runs([self._experiment], f"tags.{tag} = '{key}'", ViewType.ALL)
-        found = sorted(runs, key=lambda run: (run.info.lifecycle_stage != "active", run.info.status == "RUNNING"))
-        for extra in found[1:]:  # a slow server may carry out a request that we had given up
-            if extra.info.lifecycle_stage == "active" and extra.info.status == "RUNNING" and tag == "run_key":
-                self._client.delete_run(extra.info.run_id)
-        return found[0] if found else None
+    def _status(self, job_id: str, state: str) -> str:
+        if state == "started" and is_running(self._history.workspace, job_id):
+            return "RUNNING"
+        return _STATUS[self._history.job(job_id).state if state == "started" else state]  # it may just have ended
 
-    def _open_experiment(self, served: bool) -> tuple[str, str]:
-        """Its id, and a name for this store that holds no password and changes if the store is made anew."""
+    def _copy_some_runs(self) -> bool:
+        note = self._note
+        if not (batch := self._history.runs_after(note["position"], _STRIDE)):
+            note["unsure"] = False
+            return False
+        left = self._history.count_after(note["position"])
+        replacing = self._history.replacing_runs(note["position"], batch[-1][0])
+        in_doubt, self._in_doubt, note["writing"] = self._in_doubt or note["writing"], False, True
+        self._write_note()
+        known = None
+        if note["unsure"] or not self._is_sole_writer:
+            known = self._store.copies_of_many(self._main, [record for _, record in batch])
+        for position, record in batch:
+            copies = known.get(record.key, []) if known else []
+            if (in_doubt or record.key in replacing) and (known is None or not copies):
+                copies = self._store.copies(self._main, record.key)
+                in_doubt = in_doubt and bool(copies)  # a writer that died had got no further than this
+            if is_new := not self._keeps_one(copies, record, record.key in replacing):
+                self._copy(record)
+            note.update(position=position, last=record.key)
+            left -= 1
+            self._tell(is_new, left)
+        note["writing"] = False
+        return True
+
+    def _keeps_one(self, copies: list[Copy], record: RunRecord, is_replacing: bool) -> bool:
+        """Whether the store has the run, or the user has deleted it there. Half-written and outdated copies go."""
+        kept = False
+        for copy in copies:
+            is_same = copy.ended == entries.milliseconds(record.created)
+            is_as_good = (copy.status == "FINISHED" or record.error) and not (is_replacing and self._is_sole_writer)
+            if copy.stage == "active" and (copy.status == "RUNNING" or not (is_same or is_as_good)):
+                self._store.remove_run(copy.id, "run_key")
+                continue
+            kept = True
+            if copy.stage == "active" and is_same and copy.parent != (parent := self._job(record.job)[1]):
+                self._client.set_tag(copy.id, entries.PARENT, parent)
+        return kept
+
+    def _copy(self, record: RunRecord) -> None:
+        ended = entries.milliseconds(record.created)
+        began = ended - int(1000 * record.metrics.get("wall_seconds", 0))
+        tags = entries.run_tags(record) | entries.origin_tags(self._job(record.job)[0]) | self._place(record)
+        run_id = self._client.create_run(
+            self._main, began, tags, f"{record.instance[:200]} seed {record.seed}"
+        ).info.run_id
+        metrics = entries.as_metrics(record.metrics, ended) + entries.curve_metrics(self._history.curve(record), ended)
+        self._client.log_batch(run_id, metrics, entries.as_params(entries.run_parameters(record)))
+        self._client.log_inputs(run_id, [entries.dataset(record)])
+        self._client.set_terminated(run_id, "FAILED" if record.error else "FINISHED", ended)
+
+    def _place(self, record: RunRecord) -> dict[str, str]:
+        """The tags that put a solver run under its job and its trial."""
+        trial = self._history.trial_of(record)
+        return {entries.PARENT: self._job(record.job)[1]} | ({} if trial is None else {"trial": trial})
+
+    def _job(self, job_id: str) -> tuple[JobRecord, str]:
+        if job_id not in self._jobs_seen:
+            job, note = self._history.job(job_id), self._note["copied_jobs"].setdefault(job_id, {})
+            self._jobs_seen[job_id] = job, self._jobs.parent(job, note).info.run_id
+        return self._jobs_seen[job_id]
+
+    def _note_is_true(self) -> bool:
+        """It is not if the store or the history came from a backup."""
+        if not (position := self._note["position"]):
+            return False
+        found = self._history.runs_after(position - 1, 1)
+        if not found or found[0][0] != position or self._note.get("last", found[0][1].key) != found[0][1].key:
+            return False
+        return bool(self._store.copies(self._main, found[0][1].key))
+
+    def _open_experiment(self) -> None:
         name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or "vrptune"
-        if (experiment := self._client.get_experiment_by_name(name)) is None:
-            artifacts = None if served else (self._workspace / ARTIFACT_FOLDER).resolve().as_uri()
-            tags = {"mlflow.experimentKind": "custom_model_development"}
-            experiment = self._client.get_experiment(self._client.create_experiment(name, artifacts, tags))
-        elif experiment.lifecycle_stage != "active":
+        notes = self._all_notes()
+        self._secret = notes.get("workspace") or secrets.token_hex(8)
+        writer = content_hash(self._secret, self._history.workspace.resolve())  # a copy of the workspace is another
+        experiment = self._client.get_experiment_by_name(name)
+        experiment = experiment or self._store.create_experiment(name, **{_WRITER_TAG: writer})
+        if experiment.lifecycle_stage != "active":
             raise RuntimeError(f"the experiment {name!r} is deleted; restore it, or set MLFLOW_EXPERIMENT_NAME")
-        return experiment.experiment_id, f"{experiment.experiment_id}-{experiment.creation_time}"
+        self._main = experiment.experiment_id
+        self._store_name = f"{self._main}-{experiment.creation_time}"  # it holds no password
+        self._is_sole_writer = self._is_own or experiment.tags.get(_WRITER_TAG) == writer
+        if not self._is_sole_writer and experiment.tags.get(_WRITER_TAG) != "several":
+            self._client.set_experiment_tag(self._main, _WRITER_TAG, "several")
+        if views.VIEW_TAG not in experiment.tags:
+            view = views.solver_runs_view(experiment.creation_time or 0)
+            self._client.set_experiment_tag(self._main, views.VIEW_TAG, view)
 
     @contextlib.contextmanager
-    def _turn(self) -> Iterator[None]:
+    def _locked(self, patient: bool = True) -> Iterator[None]:
         """One writer at a time, also when two commands share the workspace."""
-        while True:
-            try:
-                self._lock.acquire(timeout=5)
-                break
-            except Timeout:
-                self._tell(0, 0)
-        try:
+        with contextlib.ExitStack() as stack:
+            while True:
+                with contextlib.suppress(*[TimeoutError] * patient):
+                    stack.enter_context(self._lock.acquire(timeout=2))
+                    break
+                self._tell()
+            if self._machine_lock:
+                try:
+                    stack.enter_context(self._machine_lock.acquire(timeout=2))
+                except TimeoutError:
+                    raise RuntimeError("`vrptune ui` has the store, and copies the runs itself") from None
             yield
-        finally:
-            self._lock.release()
+            if self._machine_lock:  # the next machine must find all of it in the file, and we must read it anew
+                self._store.disconnect()
+
+    @contextlib.contextmanager
+    def _turn(self, patient: bool = True) -> Iterator[None]:
+        """Hold the lock, with the store's note in `_note`."""
+        with self._locked(patient):
+            self._jobs_seen.clear()
+            blank = {"position": 0, "unsure": False, "writing": False, "copied_jobs": {}, "deleted_jobs": {}}
+            self._note: dict[str, Any] = blank | self._all_notes().get(self._store_name, {})
+            try:
+                yield
+            finally:
+                self._write_note()
 
     def _all_notes(self) -> dict[str, Any]:
-        try:
-            return json.loads(self._notes.read_text())
-        except (OSError, ValueError):
-            return {}
+        with contextlib.suppress(OSError, ValueError, TypeError):
+            return dict(json.loads(self._notes_file.read_text()))
+        return {}
 
-    def _read_note(self) -> dict[str, Any]:
-        return self._all_notes().get(self._store, {"position": 0, "jobs": {}})
-
-    def _write_note(self, note: dict[str, Any]) -> None:
-        draft = self._notes.with_suffix(".draft")
-        draft.write_text(json.dumps(self._all_notes() | {self._store: note}))
-        draft.replace(self._notes)
-
-
-def _own_store(workspace: Path) -> str:
-    """A new store is built aside, since MLflow cannot open one whose creation was cut short."""
-    path = workspace / MLFLOW_FILE
-    if not path.exists():
-        draft = workspace / f"{MLFLOW_FILE}.draft"
-        for leftover in (*workspace.glob(f"{draft.name}*"), *workspace.glob(f"{MLFLOW_FILE}-*")):
-            leftover.unlink()
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # MLflow makes ./mlruns
-            MlflowClient(store_uri(Path(folder) / MLFLOW_FILE)).search_experiments()
-            with (
-                contextlib.closing(sqlite3.connect(MLFLOW_FILE)) as new,
-                contextlib.closing(sqlite3.connect(draft)) as copy,
-            ):
-                new.backup(copy)
-                copy.execute("PRAGMA journal_mode = WAL")  # twice as fast, and the page can read meanwhile
-        draft.replace(path)
-    return store_uri(path)
-
-
-def _params(values: Mapping[str, Any]) -> list[Param]:
-    """MLflow takes few characters in a name, and cuts long values."""
-    cleaned = {re.sub(r"[^\w\- ]", "_", name)[:250]: _text(value)[:6000] for name, value in values.items()}
-    return [Param(*item) for item in cleaned.items()]
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, list) and len(value) == 2 and all(isinstance(end, int) for end in value):
-        return setting_of(value)
-    return value if isinstance(value, str) else canonical(value)
+    def _write_note(self) -> None:
+        before = self._all_notes()
+        if (notes := before | {"workspace": self._secret, self._store_name: self._note}) != before:
+            draft = self._notes_file.with_suffix(".draft")
+            draft.write_text(json.dumps(notes))
+            draft.replace(self._notes_file)

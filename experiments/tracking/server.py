@@ -2,16 +2,19 @@
 
 import contextlib
 import os
+import sqlite3
 import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from ...solver.errors import InputError, VrptuneError
-from ..history import History
+from ..history import History, connect_read_only
 from ..serving import Served, free_port, serving
 from ..watcher import Watcher
-from ..workspace import ARTIFACT_FOLDER, MLFLOW_FILE, store_uri
-from .tracker import Tracker, mlflow_environment
+from ..workspace import ARTIFACT_FOLDER, MLFLOW_FILE, mend_artifact_paths
+from .environment import machine_lock, mlflow_environment, sqlite_file, store_uri
+from .tracker import Tracker
 
 DEFAULT_PORT = 5000
 
@@ -30,19 +33,33 @@ def mlflow_server(store: str, artifacts: Path, port: int | None = None) -> Itera
 
 @contextlib.contextmanager
 def mlflow_page(workspace: Path | None, port: int | None, watcher: Watcher) -> Iterator[Served]:
-    """Serve the workspace's store, which is brought up to date meanwhile."""
-    history, uri = History(workspace), os.environ.get("MLFLOW_TRACKING_URI", "")
+    """Serve the store, which is kept up to date meanwhile. The address is that of the latest job's table."""
+    history = History(workspace)
     folder = history.workspace
     if not history.path.exists():
         raise InputError(f"{folder} holds no results; run `vrptune tune` first, or give --workspace")
+    port = free_port(port, DEFAULT_PORT)
+    uri = os.environ.get("MLFLOW_TRACKING_URI") or store_uri(folder / MLFLOW_FILE)
+    file, page = sqlite_file(uri), None
     watcher.say("Starting MLflow's server.")
-    tracker = Tracker(folder, watcher)
-    try:
-        if not uri and not (folder / MLFLOW_FILE).exists():
-            with contextlib.closing(watcher):
-                if not tracker.finish():
-                    raise VrptuneError(f"MLflow's store could not be made in {folder}")
-        with mlflow_server(uri or store_uri(folder / MLFLOW_FILE), folder / ARTIFACT_FOLDER, port) as page:
-            yield page
-    finally:
-        tracker.stop()
+    with contextlib.ExitStack() as stack:
+        if file and file.exists() and not os.access(file.parent, os.W_OK):
+            watcher.say(f"{file.parent} is read-only, so this shows a copy of its store, and changes are not kept.")
+            file = _copy(file, Path(stack.enter_context(tempfile.TemporaryDirectory())) / file.name)
+            mend_artifact_paths(folder, file)
+        else:
+            if file and (lock := machine_lock(file)):
+                stack.enter_context(lock)
+            tracker = Tracker(folder, watcher, holds_store=True)
+            stack.callback(tracker.stop)
+            page = tracker.page()
+        if file and not file.exists():
+            raise VrptuneError(f"MLflow's store {file} could not be made; set MLFLOW_TRACKING_URI to another place")
+        with mlflow_server(store_uri(file) if file else uri, folder / ARTIFACT_FOLDER, port) as (address, server):
+            yield f"{address}/{page or '#/experiments'}", server
+
+
+def _copy(store: Path, target: Path) -> Path:
+    with contextlib.closing(connect_read_only(store)) as source, contextlib.closing(sqlite3.connect(target)) as copy:
+        source.backup(copy)
+    return target

@@ -3,49 +3,45 @@
 import contextlib
 import io
 import json
-import os
 import subprocess
 import sys
 import threading
 from pathlib import Path
 
 from ..watcher import Watcher
+from .environment import mlflow_environment
 
 _PATIENCE = 180.0  # seconds without a word, for a database that neither answers nor refuses
 _TICK = 0.2
-
-
-def mlflow_environment() -> dict[str, str]:
-    """MLflow's telemetry starts when it is imported, so these must be set before."""
-    return {
-        "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
-        **os.environ,
-        "MLFLOW_DISABLE_TELEMETRY": "true",
-        "DO_NOT_TRACK": "true",
-        "MLFLOW_MODEL_CATALOG_URI": "",
-        "MLFLOW_DISABLE_AGENT_HINT": "1",
-        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
-        "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # a blind retry can create a run twice
-        "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-        "MLFLOW_ENABLE_ASYNC_LOGGING": "false",
-    }
+_STOP_SECONDS = 3.0
 
 
 class Tracker:
     """Copies the history to MLflow in the background. `uri` overrides `MLFLOW_TRACKING_URI`; empty is the workspace's.
 
-    With `recheck`, it trusts no note of what the store has, and looks.
+    With `recheck`, it looks for every run in the store, instead of trusting its notes. `holds_store` says that the
+    caller has the store's `machine_lock`.
     """
 
-    def __init__(self, workspace: Path, watcher: Watcher, uri: str | None = None, recheck: bool = False) -> None:
+    def __init__(
+        self,
+        workspace: Path,
+        watcher: Watcher,
+        uri: str | None = None,
+        recheck: bool = False,
+        holds_store: bool = False,
+    ) -> None:
         self.logged, self.left = 0, 0
         self.problem: str | None = None
+        self.warning: str | None = None
+        self._page: str | None = None
+        flags = ["recheck"] * recheck + ["holds-store"] * holds_store
         self._watcher, self._silence = watcher, 0.0
         environment = mlflow_environment()
         if uri is not None:
             environment["MLFLOW_TRACKING_URI"] = uri  # not an argument, where every user could read its password
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.process", str(workspace), *["recheck"] * recheck],
+            [sys.executable, "-P", "-m", f"{__package__}.process", str(workspace), *flags],
             env=environment,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -65,7 +61,17 @@ class Tracker:
                     self._watcher.say(f"MLflow is not taking runs ({news['problem']}). The history has them all.")
                 elif self.problem and not news["problem"]:
                     self._watcher.say("MLflow is taking runs again.")
-                self.logged, self.left, self.problem, self._silence = news["logged"], news["left"], news["problem"], 0.0
+                if news["warning"] and not self.warning:
+                    self._watcher.say(f"{news['warning']}. `vrptune history sync` tries again.")
+                self.logged, self.left, self.problem = news["logged"], news["left"], news["problem"]
+                self.warning, self._page, self._silence = news["warning"], news["page"], 0.0
+
+    def page(self) -> str | None:
+        """Wait until MLflow has the latest job's table. Returns its address within the server, or None."""
+        while not self._page and not self.problem and self._listener.is_alive() and self._silence < _PATIENCE:
+            self._listener.join(_TICK)
+            self._silence += _TICK
+        return self._page
 
     def finish(self) -> bool:
         """Wait until MLflow has everything, or proves unreachable. Returns whether it has."""
@@ -89,8 +95,12 @@ class Tracker:
         return self._process.returncode == 0
 
     def stop(self) -> None:
-        """It may be killed at any point: the next one completes what it left."""
-        self._process.kill()
-        self._process.wait()
-        if self._process.stdin:
+        """It gets a moment to mark a stopped job as such. The next tracker completes whatever it leaves."""
+        assert self._process.stdin
+        try:
             self._process.stdin.close()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(_STOP_SECONDS)
+        finally:
+            self._process.kill()
+            self._process.wait()

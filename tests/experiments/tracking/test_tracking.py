@@ -20,8 +20,8 @@ from toy_solver import Listener, run_job, toy_instance, toy_run
 from vrptune.experiments.history.reader import History
 from vrptune.experiments.job_options import JobOptions
 from vrptune.experiments.jobs.job import Job
+from vrptune.experiments.tracking.environment import store_uri
 from vrptune.experiments.tracking.server import mlflow_server
-from vrptune.experiments.workspace import store_uri
 
 
 @pytest.fixture(autouse=True)
@@ -136,7 +136,8 @@ def test_ui_serves_the_runs_and_ends_with_its_server(tmp_path):
     try:
         address = ui.stdout.readline().split()[3]
         assert address.startswith("http://127.0.0.1:") and b"MLflow" in urllib.request.urlopen(address).read()
-        assert_mirrors(tmp_path, address)
+        wait_until(lambda: logged(address.partition("/#")[0])[0])
+        assert address.endswith("/runs?viewStateShareKey=vrptune")
         sessions = sessions_of(ui)
     finally:
         ui.send_signal(signal.SIGTERM)

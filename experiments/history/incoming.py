@@ -1,0 +1,98 @@
+"""Take a private copy of another workspace's history, and check all of it before any is merged."""
+
+import contextlib
+import json
+import re
+import sqlite3
+import tempfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from ...solver.errors import InputError, VrptuneError
+from ...solver.problem import Instance
+from ...solver.running import Snapshot
+from ..workspace import HISTORY_FILE
+from .connection import sole_use
+from .file import check_before_use, connect_read_only, explained
+from .packing import CURVE, unpack_steps
+from .schema import format_of, upgrade
+
+# A table, one of its columns, and where that column's values must be found.
+_REFERENCES = (
+    ("runs", "job", "id FROM jobs"),
+    ("runs", "instance_key", "key FROM instances"),
+    ("runs", "solver_version", "version FROM solver_files"),
+    ("runs", "parameters", "id FROM parameter_sets"),
+    ("job_runs", "run", "key FROM runs"),
+    *((table, "machine", "id FROM machines") for table in ("runs", "checkpoints")),
+    *((table, "solution", "id FROM solutions") for table in ("runs", "checkpoints")),
+)
+_JSON_OBJECTS = (
+    *("metrics FROM runs", "content FROM parameter_sets", "content FROM machines", "settings FROM trials"),
+    *(f"{column} FROM jobs" for column in ("definition", "result", "software", "origin")),
+)
+
+
+@contextlib.contextmanager
+def checked_copy(workspace: Path) -> Iterator[sqlite3.Connection]:
+    """The copy has the current format. The workspace is only read, and a job may be running in it."""
+    path = (workspace / HISTORY_FILE).resolve()
+    if not path.is_file():
+        raise InputError(f"{workspace} has no {HISTORY_FILE}; give the folder of a workspace")
+    with (
+        tempfile.TemporaryDirectory(prefix="vrptune-") as folder,
+        contextlib.closing(sqlite3.connect(Path(folder) / HISTORY_FILE, isolation_level=None)) as copy,
+    ):
+        try:
+            with sole_use(path):
+                check_before_use(workspace, path, writable=False)
+                with contextlib.closing(connect_read_only(path)) as source:
+                    source.backup(copy)
+            if not format_of(copy):
+                raise ValueError("it has none of vrptune's tables")
+            upgrade(copy)
+            _check(copy)
+        except VrptuneError:
+            raise
+        except (sqlite3.Error, ValueError, TypeError, zlib.error) as error:
+            name = getattr(error, "sqlite_errorname", "")
+            if name.startswith(("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_BUSY", "SQLITE_CANTOPEN")):
+                with explained(Path(folder) if "FULL" in name or "WRITE" in name else path):
+                    raise
+            cure = "run `vrptune history` on it once" if "READONLY" in name else "copy it again while no job runs in it"
+            raise InputError(f"{path} is damaged or is no history ({error}); {cure}. Nothing was merged") from None
+        yield copy
+
+
+def _check(database: sqlite3.Connection) -> None:
+    """SQLite checks its own structure, but not what the rows hold."""
+    if (verdict := database.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+        raise ValueError(" ".join(verdict.split()))
+    for table, column, target in _REFERENCES:
+        if database.execute(
+            f"SELECT 1 FROM {table} WHERE {column} NOT NULL AND {column} NOT IN (SELECT {target})"
+        ).fetchone():
+            raise ValueError(f"a row of {table} has lost its {column}")
+    for column in _JSON_OBJECTS:
+        if not all(text is None or type(json.loads(text)) is dict for (text,) in database.execute(f"SELECT {column}")):
+            raise ValueError(f"{column} is garbled")
+    # Ids become names of folders, and parts of searches in MLflow.
+    for (name,) in database.execute("SELECT id FROM jobs UNION ALL SELECT key FROM runs"):
+        if not re.fullmatch(r"[0-9a-z]+", name):
+            raise ValueError(f"{name!r} is no id")
+    for (content,) in database.execute("SELECT content FROM solutions"):
+        zlib.decompress(content)
+    for key, content in database.execute("SELECT key, content FROM instances"):
+        try:
+            Instance.from_bytes(content)
+        except Exception as error:  # NumPy and zipfile have many kinds
+            raise ValueError(f"instance {key} cannot be read: {error}") from None
+    for (steps,) in database.execute("SELECT steps FROM checkpoints WHERE steps IS NOT NULL"):
+        unpack_steps(steps)
+    if database.execute("SELECT 1 FROM curves WHERE length(content) % ?", [CURVE.itemsize]).fetchone():
+        raise ValueError("a curve is cut short")
+    for (version,) in database.execute("SELECT DISTINCT version FROM solver_files").fetchall():
+        files = dict(database.execute("SELECT path, content FROM solver_files WHERE version = ?", [version]))
+        if Snapshot(files).version != version:
+            raise ValueError(f"the source of solver version {version} has been changed")

@@ -1,0 +1,55 @@
+"""The settings under which MLflow runs, and the addresses of its SQLite stores. Nothing here imports MLflow."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...solver.errors import InputError
+from ...solver.file_systems import file_lock, file_system_of
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
+
+def mlflow_environment() -> dict[str, str]:
+    """MLflow's telemetry starts when it is imported, so these must be set before."""
+    return {
+        "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+        **os.environ,
+        "MLFLOW_DISABLE_TELEMETRY": "true",
+        "DO_NOT_TRACK": "true",
+        "MLFLOW_MODEL_CATALOG_URI": "",
+        "MLFLOW_DISABLE_AGENT_HINT": "1",
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # a blind retry can create a run twice
+        "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+        "MLFLOW_ENABLE_ASYNC_LOGGING": "false",
+    }
+
+
+def is_wanted() -> bool:
+    """Whether commands copy their runs to MLflow by themselves."""
+    return os.environ.get("VRPTUNE_MLFLOW") not in ("0", "false")
+
+
+def store_uri(path: Path) -> str:
+    """SQLAlchemy decodes `%25` in a path since version 2.1, so it is asked to write the address itself."""
+    from sqlalchemy import URL
+
+    uri = URL.create("sqlite", database=str(path)).render_as_string().replace("%2F", "/")
+    if "?" in uri:
+        raise InputError(f"SQLAlchemy before 2.1 cannot open {path}; upgrade it, or rename the folder with the '?'")
+    return uri
+
+
+def sqlite_file(uri: str) -> Path | None:
+    """The absolute path of the file that the address names, if it names one and nothing more."""
+    from sqlalchemy import make_url
+
+    url = make_url(uri) if uri.startswith("sqlite:///") else None
+    return Path(url.database).absolute() if url and url.database and not url.query else None
+
+
+def machine_lock(store: Path) -> "BaseFileLock | None":
+    """Where SQLite's locks do not reach other machines, only the machine that holds this lock may use the store."""
+    return file_lock(Path(f"{store}.lock")) if file_system_of(store) == "network-nolock" else None

@@ -1,0 +1,214 @@
+"""What MLflow shows of a job and its trials, and that it follows tags, merges and deletions."""
+
+import json
+import os
+import shutil
+import signal
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from statistics import fmean
+
+import pytest
+from made_up_jobs import quick_job
+from mlflow_view import assert_mirrors, client_of, copy_to_mlflow, logged, trial_runs
+from processes import start_toy_job, wait_until
+from toy_solver import toy_instance, toy_run
+
+from vrptune import History
+from vrptune.experiments.history import HistoryWriter, delete, merge
+from vrptune.experiments.job_options import JobOptions
+from vrptune.experiments.jobs import Job
+from vrptune.experiments.tracking.entries import as_markdown
+from vrptune.experiments.tracking.environment import machine_lock, sqlite_file, store_uri
+from vrptune.experiments.tracking.store import Store, prepare_sqlite
+from vrptune.solver.readers.formats.json_solution import routes_from_json
+
+INSTANCES = [toy_instance("a", "R1"), toy_instance("b/../c", "C 1/.", 4)]
+RUNS = [toy_run(0, instance, i_max=2, i_ils=count) for count in (5, 100) for instance in INSTANCES]
+
+
+@pytest.fixture(scope="module")
+def empty_store(tmp_path_factory):
+    path = tmp_path_factory.mktemp("store") / "mlflow.db"
+    prepare_sqlite(path, own=True)
+    return path
+
+
+@pytest.fixture
+def workspace(tmp_path, monkeypatch, empty_store):
+    for name in ("MLFLOW_TRACKING_URI", "VRPTUNE_MLFLOW"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "p50%").mkdir()
+    shutil.copy(empty_store, tmp_path / "p50%")
+    return tmp_path / "p50%"
+
+
+def test_a_job_has_its_answer_its_files_and_an_experiment_of_its_trials(workspace, tmp_path):
+    result = {"answer": "n_p=5 wins by 2% [1%, 3%].", "headline": {"gain": 2.0}}
+    job, _ = quick_job(workspace, "x", RUNS, name="Öl's study", result=lambda _: result)
+    (workspace / "jobs" / job / "winner.toml").write_text("preset = 'paper'")
+    news = copy_to_mlflow(workspace)
+    assert_mirrors(workspace)
+    client, history, (children, (parent,)) = client_of(workspace), History(workspace), logged(workspace)
+
+    experiment, trials = client.get_experiment_by_name("Öl's study"), trial_runs(workspace, job)
+    assert f"/experiments/{experiment.experiment_id}/runs" in news["page"] and trials.keys() == {"5", "100"}
+    short, long = (history.runs(parameters={"i_ils": count}) for count in (5, 100))
+    metrics = trials["100"].data.metrics
+    assert trials["100"].data.params == {"i_ils": "100"} and trials["100"].info.status == "FINISHED"
+    assert metrics["cost"] == fmean(run.cost for run in long) and metrics["cost/R1"] == long[0].cost
+    assert metrics["relative_cost"] == pytest.approx(
+        (long[0].cost / short[0].cost * long[1].cost / short[1].cost) ** 0.5
+    )
+    assert metrics["vehicles"] == 3.5 and metrics.keys() >= {"split_customers", "cpu_seconds"}
+
+    (child,) = (run for run in children if run.data.tags["run_key"] == long[0].key)
+    steps = sorted((point.step, point.value) for point in client.get_metric_history(child.info.run_id, "best_cost"))
+    assert child.data.tags["trial"] == "100" and steps[-1] == (200, long[0].cost)
+    assert [each.dataset.name for each in child.inputs.dataset_inputs] == ["a"]
+
+    assert parent.data.tags["mlflow.note.content"].startswith(result["answer"]) and parent.data.metrics["gain"] == 2
+    assert parent.data.tags["mlflow.source.name"] and len(parent.inputs.dataset_inputs) == 2
+    assert parent.data.tags.get("mlflow.source.git.commit") == history.job(job).origin.get("commit")
+    files = Path(client.download_artifacts(parent.info.run_id, "", str(tmp_path)))
+    assert (files / "winner.toml").is_file() and (files / "report.html").is_file()
+    best = history.best_known(instance="b/../c")[0]
+    solution = json.loads((files / "solutions" / "b-c.json").read_text())
+    assert routes_from_json(INSTANCES[1], solution) == history.routes(best.key)
+
+
+def test_trials_appear_while_the_job_runs_and_late_ones_tag_their_runs(workspace):
+    quick_job(workspace, "x", RUNS[:2], state="interrupted")
+    with HistoryWriter(workspace) as history, history.transaction() as database:
+        database.execute("DELETE FROM trial_runs")
+    with Job("test", {"label": "x"}, JobOptions(workspace, mlflow=False)) as job:
+        job.run_all(RUNS[:2])
+        copy_to_mlflow(workspace)
+        job.log_trial("5", {"i_ils": 5}, [RUNS[0].key(), RUNS[1].key(), RUNS[2].key()], 0.97)
+        copy_to_mlflow(workspace)
+        trial = trial_runs(workspace, job.id)["5"]
+        assert (trial.info.status, trial.data.metrics["relative_cost"]) == ("RUNNING", 0.97)
+        assert logged(workspace)[1][0].info.status == "RUNNING"
+    copy_to_mlflow(workspace)
+    assert trial_runs(workspace, job.id)["5"].info.status == "FINISHED"
+    assert [run.data.tags["trial"] for run in logged(workspace)[0]] == ["5", "5"]
+
+
+def test_mlflow_follows_a_tag_a_merge_and_a_deletion(workspace, tmp_path):
+    """Two jobs of one name get two experiments. A deleted job can be run again."""
+    first, _ = quick_job(workspace, "x", RUNS[:3], name="same")
+    copy_to_mlflow(workspace)
+    second, _ = quick_job(tmp_path / "theirs", "y", RUNS[2:], name="same")
+    merge(workspace, [tmp_path / "theirs"])
+    with HistoryWriter(workspace) as history:
+        history.tag(first, ["final"])
+    assert copy_to_mlflow(workspace)["added"] == 1
+    assert_mirrors(workspace)
+    client, (parent,) = client_of(workspace), (run for run in logged(workspace)[1] if "job_tags" in run.data.tags)
+    assert {each.name for each in client.search_experiments()} == {"Default", "vrptune", "same", f"same ({second})"}
+
+    delete(workspace, [first])
+    copy_to_mlflow(workspace)
+    assert_mirrors(workspace)
+    assert not trial_runs(workspace, first) and not (workspace / "mlflow-artifacts" / parent.info.run_id).exists()
+    with closing(sqlite3.connect(workspace / "mlflow.db")) as store:
+        assert store.execute("SELECT count(*) FROM runs").fetchone() == (2 + 1 + 1,)  # solver runs, job, trial
+        assert store.execute("PRAGMA freelist_count").fetchone() == (0,)
+    quick_job(workspace, "x", RUNS[:3], name="same")
+    copy_to_mlflow(workspace)
+    assert_mirrors(workspace)
+    assert len(trial_runs(workspace, first)) == 2
+
+
+def test_sync_restores_what_mlflow_gc_removed_and_nothing_twice(workspace):
+    """A run that is only marked as deleted stays so."""
+    quick_job(workspace, "x", [toy_run(seed) for seed in range(5)])
+    copy_to_mlflow(workspace)
+    client, keys, (children, (parent,)) = client_of(workspace), History(workspace).runs(), logged(workspace)
+    ids = {run.data.tags["run_key"]: run.info.run_id for run in children}
+    for run_id in (ids[keys[1].key], parent.info.run_id):
+        client._tracking_client.store._hard_delete_run(run_id)  # as `mlflow gc` does
+    client.delete_run(ids[keys[3].key])
+    assert copy_to_mlflow(workspace, recheck=True)["added"] == 1
+    client.restore_run(ids[keys[3].key])
+    assert copy_to_mlflow(workspace, recheck=True)["added"] == 0
+    assert_mirrors(workspace)
+
+
+def test_the_store_is_not_searched_for_each_run(workspace, monkeypatch):
+    quick_job(workspace, "x", [toy_run()])
+    copy_to_mlflow(workspace)
+    quick_job(workspace, "x", [toy_run(seed) for seed in range(20)])
+    searches, search = [], Store.search
+    monkeypatch.setattr(Store, "search", lambda *arguments: searches.append(arguments) or search(*arguments))
+    assert copy_to_mlflow(workspace)["added"] == 19 and len(searches) < 6
+
+
+def test_workspaces_share_a_store_at_a_relative_path_and_may_move(workspace, tmp_path, monkeypatch):
+    """A run that both have made is there once, and each job's artifacts are in its own workspace."""
+    shutil.move(workspace / "mlflow.db", tmp_path / "my.db")
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///my.db")
+    assert sqlite_file("sqlite:///my.db") == tmp_path / "my.db"
+    quick_job(workspace, "x", RUNS[:2])
+    copy_to_mlflow(workspace)
+    quick_job(tmp_path / "theirs", "y", RUNS[1:3])
+    assert copy_to_mlflow(tmp_path / "theirs")["added"] == 1
+    moved = workspace.rename(tmp_path / "moved")
+    quick_job(moved, "z", RUNS)
+    assert copy_to_mlflow(moved)["added"] == 1 and not workspace.exists()
+    store = store_uri(tmp_path / "my.db")
+    children, parents = logged(store)
+    assert len(children) == 4 and len(parents) == 3
+    for parent in parents:
+        assert "report.html" in [file.path for file in client_of(store).list_artifacts(parent.info.run_id)]
+
+
+def test_a_job_ends_although_its_artifacts_cannot_be_written(workspace):
+    (workspace / "mlflow-artifacts").write_text("in the way")
+    quick_job(workspace, "x", RUNS[:1])
+    assert "took no report" in copy_to_mlflow(workspace)["warning"]
+    (parent,) = logged(workspace)[1]
+    assert parent.info.status == "FINISHED"
+    (workspace / "mlflow-artifacts").unlink()
+    assert "warning" not in copy_to_mlflow(workspace, recheck=True)
+    assert client_of(workspace).list_artifacts(parent.info.run_id)
+
+
+def test_on_a_network_the_store_has_no_log_and_one_machine_at_a_time(workspace, monkeypatch):
+    monkeypatch.setenv("VRPTUNE_FILE_SYSTEM", "network-nolock")
+    quick_job(workspace, "x", RUNS[:1])
+    with machine_lock(workspace / "mlflow.db"), pytest.raises(RuntimeError, match="vrptune ui"):
+        copy_to_mlflow(workspace)
+    copy_to_mlflow(workspace)
+    assert_mirrors(workspace)
+    with closing(sqlite3.connect(workspace / "mlflow.db")) as store:
+        assert store.execute("PRAGMA journal_mode").fetchone() == ("delete",)
+
+
+def test_a_job_that_died_with_its_tracker_is_marked_by_the_next(workspace):
+    quick_job(workspace, "x", RUNS[:1], state="started")
+    copy_to_mlflow(workspace)
+    assert logged(workspace)[1][0].info.status == "KILLED"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_job_does_not_stay_running(workspace, how):
+    def status():
+        has_begun = client_of(workspace).get_experiment_by_name("vrptune") and logged(workspace)[0]
+        return has_begun and logged(workspace)[1][0].info.status
+
+    with start_toy_job(workspace, 1000, "seconds=0.2") as job:
+        try:
+            wait_until(lambda: status() == "RUNNING")
+        finally:
+            os.kill(job.pid, how)
+    wait_until(lambda: status() == "KILLED", 20)
+
+
+def test_names_in_a_description_stay_text():
+    assert as_markdown("n_p < 5 is +1% [0, 2]") == "n_p < 5 is +1% [0, 2]"
+    escaped = as_markdown("<img src=x> ![a](http://b) *c* _d_ `e` &lt;")
+    assert not any(markup in escaped for markup in ("<", "](", "://", "*", "_", "`", "&lt;"))
