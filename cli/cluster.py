@@ -22,7 +22,7 @@ def check(cluster: ClusterFlag = None, as_json: JsonFlag = False) -> None:
     instance = generate("RC1", 50)
     parameters = resolve(working_tree(), instance, "default", {"i_max": 1, "i_ils": 2000})
     say("Trying a run on every node. One that has not seen this solver version compiles it first.")
-    nodes = check_nodes(cluster, working_tree(), instance, parameters)
+    nodes = check_nodes(cluster, working_tree(), instance, parameters, say)
     models = sorted({node.cpu_model for node in nodes if node.cpu_model})
     cpus = sum(node.cpus for node in nodes)
     fit = cpus > 0 and not any(node.problems for node in nodes)

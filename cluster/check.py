@@ -1,5 +1,6 @@
 """Try one run on every node, and name what differs from this machine."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,7 +27,13 @@ class Node:
     notes: list[str] = field(default_factory=list)
 
 
-def check_nodes(cluster: str | None, snapshot: Snapshot, instance: Instance, parameters: dict[str, Any]) -> list[Node]:
+def check_nodes(
+    cluster: str | None,
+    snapshot: Snapshot,
+    instance: Instance,
+    parameters: dict[str, Any],
+    say: Callable[[str], object] = lambda text: None,
+) -> list[Node]:
     """Each node compiles the solver on the way, so that the next job starts at once."""
     check_limits()
     address = cluster_address(cluster)
@@ -34,7 +41,7 @@ def check_nodes(cluster: str | None, snapshot: Snapshot, instance: Instance, par
     pool = Pool.acquire(0 if address else available_cpus(), address)
     try:
         pool.submit(piece, snapshot, instance, subject="check")
-        while not (findings := pool.receive("findings")):
+        while not (findings := pool.receive("findings", say)):
             pass
     finally:
         pool.close()

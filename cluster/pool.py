@@ -23,7 +23,7 @@ from .slurm import STOP_SECONDS
 
 _CLUSTER_PATIENCE = 40.0  # seconds of silence from a head that someone else has started
 _OWN_PATIENCE = 300.0
-_STARTS = 6
+_STARTS, _CLIENT_STARTS = 6, 3
 _SLOW_START_SECONDS = 10.0  # a start that fails sooner was no timeout, so it would fail again
 _NOTICE_SECONDS = 20.0
 _IDLE_SECONDS = 60.0  # a script's next job is spared Ray's start
@@ -181,11 +181,13 @@ class Pool:
             say(f"Ray is slow to start{_load()}. Waiting.")
 
     def _start_again_or_raise(self, cause: str, say: Callable[[str], object]) -> None:
-        """Some of Ray's timeouts at its start cannot be set, and a busy machine misses them."""
+        """A busy machine misses some of Ray's fixed timeouts, and Ray Client's server sometimes loses a client."""
         was_slow = time.monotonic() - self._began > _SLOW_START_SECONDS
-        if not (self._is_ours and self.cpus is None and was_slow and self._starts < _STARTS):
+        starts = _STARTS if self._is_ours else _CLIENT_STARTS if str(self.address).startswith("ray://") else 1
+        if not (self.cpus is None and was_slow and self._starts < starts):
             raise VrptuneError(redacted(self._problem(cause))) from None
-        say(f"Ray did not start in time{_load()}. Starting it again, try {self._starts + 1} of {_STARTS}.")
+        problem = f"Ray did not start in time{_load()}" if self._is_ours else "Ray Client's server did not answer"
+        say(f"{problem}. Trying again ({self._starts + 1} of {starts}).")
         self.close()
         self._start()
 
