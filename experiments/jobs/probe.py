@@ -4,6 +4,7 @@ It reads one JSON document, and prints a line for each run that it has timed.
 """
 
 import base64
+import gc
 import json
 import sys
 import time
@@ -51,6 +52,7 @@ def main() -> None:
         version: Snapshot({name: base64.b64decode(text) for name, text in files.items()}).prepared(_pass_on)
         for version, files in request["snapshots"].items()
     }
+    gc.freeze()  # a collection of the compiler's millions of objects would count as a run's time
     began, budget, total = time.process_time(), LEAST_SECONDS, 0.0
     for done, run in enumerate(request["runs"], 1):
         instance = Instance.from_bytes(base64.b64decode(request["instances"][run["instance"]]))
