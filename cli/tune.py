@@ -1,5 +1,6 @@
 """`vrptune tune`."""
 
+import re
 import shlex
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,8 @@ from typer import Argument, Option
 from ..experiments.job_options import JobOptions
 from .flags import JsonFlag, instance_flags, job_flags
 from .terminal import duration, print_json, print_table, show
+
+_NEXT_KEY = re.compile(r",\s*(?=[\w.]+\s*=(?!=))")  # a formula may have commas too
 
 
 def _flag(metavar: str, text: str, *names: str) -> Any:
@@ -38,6 +41,13 @@ def tune(
     preset: Annotated[str | None, _flag("NAME", "The preset, or preset file, to start from.")] = None,
     settings: Annotated[list[str] | None, _flag("KEY=VALUE", "Change the starting setting.", "--set")] = None,
     seed: Annotated[int | None, _flag("N", "Of the search and its runs (0).")] = None,
+    sampler: Annotated[
+        str | None, _flag("{race,tpe,nsga2,gp,cmaes,qmc,random}", "Chooses the settings to try (race).", "--sampler")
+    ] = None,
+    storage: Annotated[str | None, _flag("URL", "A database for the Optuna study (a file in the workspace).")] = None,
+    enqueue: Annotated[
+        list[str] | None, _flag("KEY=VALUE[,...]", "Try this guess too, also in a running study.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Search for better solver settings, and validate the winner on unseen instances.
@@ -67,6 +77,9 @@ def tune(
         effort=effort,
         time_limit=time_limit,
         seed=seed,
+        sampler=sampler,
+        storage=storage,
+        enqueue=[parse_settings(_NEXT_KEY.split(guess)) for guess in enqueue] if enqueue else None,
         trials=trials,
         runs=runs,
         cpu_seconds=cpu_seconds,

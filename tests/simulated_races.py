@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from vrptune.tuning.racing import Ledger, Source
 from vrptune.tuning.racing.pairs import Pairs
 from vrptune.tuning.racing.race import Race
 from vrptune.tuning.racing.trials import Measurement, Objective
-from vrptune.tuning.sampling import suggestion
 from vrptune.tuning.space.space import Space
 from vrptune.tuning.space.table import dimensions_of
 
@@ -52,11 +52,12 @@ class Simulation:
     def run(self, budget, stop_after=math.inf, flight_size=4):
         """Goes on from the events so far, as a repeated command does."""
         past = json.loads(json.dumps(self.events))
-        race = Race(self.space, self.pairs, self.objective, budget, suggestion, self.seed, past, self.events.append)
+        race = Race(Source(Ledger(self.space, past, self.events.append)), self.pairs, self.objective, budget, self.seed)
         order, flight = random.Random(len(past)), []
         with threadpool_limits(1):
             for request in race.ledger.requests:
                 self._tell(race, request)
+            race.resume()
             while len(self.made) < stop_after:
                 while len(flight) < flight_size and (request := race.ask()):
                     flight.append(request)

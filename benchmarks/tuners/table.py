@@ -1,7 +1,8 @@
-"""A table of recorded runs, and one repetition of tuning on it. It needs only NumPy, so that any peer can use it."""
+"""A table of recorded runs, and one repetition of tuning on it. It needs no vrptune, so any peer can use it."""
 
 import json
-from collections.abc import Mapping
+import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 FOLDER = Path(__file__).parent
 OVER_CAP = 0.5  # what an answer's log cost is charged for each unit of log time above the cap
@@ -42,6 +44,10 @@ class Table:
     def space(self) -> dict[str, list[Any]]:
         return self.about["space"]
 
+    @property
+    def start_places(self) -> dict[str, int]:
+        return dict(zip(self.space, self.index(self.about["start"]), strict=True))
+
     def index(self, setting: Setting) -> tuple[int, ...]:
         return tuple(values.index(setting[name]) for name, values in self.space.items())
 
@@ -51,7 +57,7 @@ class Repetition:
 
     def __init__(self, table: Table, number: int) -> None:
         self.table, self.number, self.spent = table, number, 0.0
-        self._paid: set[tuple[int, ...]] = set()
+        self._paid: set[tuple[Any, ...]] = set()
         instances = table.about["instances"]
         classes, sizes = (sorted({instance[column] for instance in instances}) for column in (1, 2))
         held = dict(
@@ -64,17 +70,17 @@ class Repetition:
     def run(self, setting: Setting, instance: int, seed: int) -> tuple[float, float, float]:
         """The run's cost and CPU time, and the charge for it. No tuner pays for the same run twice."""
         assert instance in self.training
-        cell = (*self.table.index(setting), instance, seed)
+        cell, run = (*self._cell(setting, instance, seed), instance, seed), (*sorted(setting.items()), instance, seed)
         seconds = float(self.table.seconds[cell])
-        charge = 0.0 if cell in self._paid else seconds
-        self._paid.add(cell)
+        charge = 0.0 if run in self._paid else seconds
+        self._paid.add(run)
         self.spent += charge
         return float(self.table.cost[cell]), seconds, charge
 
     def value(self, setting: Setting, pair: int) -> float:
         """A run as the one number that peers minimise."""
         self.run(setting, *self.pairs[pair])
-        return float(self.values[(*self.table.index(setting), *self.pairs[pair])])
+        return float(self.values[(*self._cell(setting, *self.pairs[pair]), *self.pairs[pair])])
 
     @cached_property
     def values(self) -> NDArray:
@@ -83,9 +89,21 @@ class Repetition:
         levels = logs[self.table.index(self.table.about["start"])].mean(axis=-1, keepdims=True)
         return logs - levels + self._penalty[..., None, None]
 
+    def front_score(self, settings: Sequence[Setting]) -> float:
+        """The mean score of the best of these settings under each of nine caps, which span the table's times."""
+        seconds = self.table.seconds[..., self.training, :].mean(axis=(-2, -1))
+        costs, excess = self._scores - self._penalty, []
+        for cap in np.geomspace(*np.quantile(seconds, [0.1, 0.9]), 9):
+            scores = costs + OVER_CAP * np.log(np.maximum(seconds / cap, 1))
+            excess.append(min(scores[self.table.index(setting)] for setting in settings) - scores.min())
+        return float(100 * np.expm1(excess).mean())
+
     def score(self, setting: Setting) -> float:
         """The setting's cost on the held-out instances, in per cent above that of the best setting there."""
         return float(100 * np.expm1(self._scores[self.table.index(setting)] - self._scores.min()))
+
+    def _cell(self, setting: Setting, instance: int, seed: int) -> tuple[int, ...]:
+        return self.table.index(setting)
 
     @cached_property
     def _scores(self) -> NDArray:
@@ -95,3 +113,20 @@ class Repetition:
     def _penalty(self) -> NDArray:
         seconds = self.table.seconds[..., self.training, :].mean(axis=(-2, -1))
         return OVER_CAP * np.log(np.maximum(seconds / (self.table.about["cap"] or np.inf), 1))
+
+
+class RealRepetition(Repetition):
+    """Each parameter is a real number: a place in its list of values.
+
+    A run between two recorded values is the run at one of them, drawn with the nearer one more likely. So the expected
+    cost is interpolated, and the noise is that of real runs.
+    """
+
+    def score(self, setting: Setting) -> float:
+        places = [[setting[name]] for name in self.table.space]
+        return float(100 * np.expm1(ndimage.map_coordinates(self._scores, places, order=1)[0] - self._scores.min()))
+
+    def _cell(self, setting: Setting, instance: int, seed: int) -> tuple[int, ...]:
+        places = [float(setting[name]) for name in self.table.space]
+        random = np.random.default_rng(zlib.crc32(repr((places, instance, seed, self.number)).encode()))
+        return tuple(int(place + random.random()) for place in places)

@@ -3,8 +3,9 @@
 from . import explanations
 from .forecast import Forecast
 from .journal import Journal
-from .ledger import Event
+from .ledger import Event, Ledger
 from .pairs import Pairs, varied
+from .proposals import Source
 from .race import LARGEST_GRID, Race
-from .standings import Standings
+from .standings import Standings, interim_row
 from .trials import Budget, Measurement, Objective, Request, Trial

@@ -1,4 +1,6 @@
-"""The race's decisions, each a function of the forecast: whom to run, whom to drop, and who leads."""
+"""The race's decisions, as functions of the forecast: which trial to run, which to drop, and which leads."""
+
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,14 +9,14 @@ from scipy import special
 from .forecast import Forecast
 from .trials import Objective
 
-DROP_RISK = 0.005  # of each look at each trial
-TIME_RISK = 0.1  # that the trial which shows another to be worse is in truth the slower, or over the cap
+DROP_RISK = 0.005  # of dropping a better trial, at each test
+TIME_RISK = 0.1  # that the rival which eliminates a trial is really slower than it, or over the cap
 CONTENDERS = 24
 LOOK_AHEAD = 4  # runs; one noisy run alone would seldom change the leader, and so would seem worthless
 
 
-def in_play(forecast: Forecast, rows: NDArray, objective: Objective, random: np.random.Generator) -> NDArray:
-    """The rows that may well be fast enough. For the front, each call draws a cap, and so aims at another part."""
+def fast_enough(forecast: Forecast, rows: NDArray, objective: Objective, random: np.random.Generator) -> NDArray:
+    """The rows under the cap in one posterior sample. For a front, each call draws a cap, to aim at another part."""
     cap = objective.cap
     if objective.kind == "front":
         cap = float(np.exp(random.uniform(*np.log(np.quantile(forecast.seconds[rows], [0.03, 1.0])))))
@@ -22,25 +24,25 @@ def in_play(forecast: Forecast, rows: NDArray, objective: Objective, random: np.
     return fast if len(fast) else rows[np.argsort(forecast.seconds[rows])[:3]]
 
 
-def promise(forecast: Forecast, rows: NDArray, leader: int) -> NDArray:
-    """Each row's expected improvement on the leader."""
+def expected_improvement(forecast: Forecast, rows: NDArray, leader: int) -> NDArray:
     difference, spread = forecast.cost.differences(rows, np.array([leader]))
     return _expected_gain(difference[:, 0], spread[:, 0])
 
 
-def worth_of_a_run(forecast: Forecast, rows: NDArray, waiting: NDArray) -> tuple[NDArray, NDArray]:
-    """The contenders among the rows, and how much more runs of each would improve the final choice.
+def knowledge_gradient(forecast: Forecast, rows: NDArray, unseen: Mapping[int, int]) -> tuple[NDArray, NDArray]:
+    """The contenders among the rows, and how much a few more runs of each are expected to improve the final choice.
 
-    `waiting` has a row for each run that the forecast does not know yet.
+    `unseen` counts, by row, the runs that have been asked for and are not in the forecast yet.
     """
     leader = rows[np.argmin(forecast.cost.mean[rows])]
     others = rows[rows != leader]
-    contenders = np.array([leader, *others[np.argsort(-promise(forecast, others, leader))[:CONTENDERS]]])
+    contenders = np.array([leader, *others[np.argsort(-expected_improvement(forecast, others, leader))[:CONTENDERS]]])
     noise = forecast.cost.fit.run_variance
     covariance = forecast.cost.covariance(contenders, contenders)
-    if len(waiting):
+    if busy := sorted((row for row, runs in unseen.items() if runs), key=unseen.__getitem__)[-2 * CONTENDERS :]:
+        waiting = np.array(busy)
         link = forecast.cost.covariance(contenders, waiting)
-        among = forecast.cost.covariance(waiting, waiting) + noise * np.eye(len(waiting))
+        among = forecast.cost.covariance(waiting, waiting) + np.diag([noise / unseen[row] for row in busy])
         covariance -= link @ np.linalg.solve(among, link.T)
     # How far runs of each column would move each row's difference from the leader.
     moves = np.abs(covariance - covariance[0]) / np.sqrt(np.maximum(np.diag(covariance), 0) + noise / LOOK_AHEAD)
@@ -49,28 +51,28 @@ def worth_of_a_run(forecast: Forecast, rows: NDArray, waiting: NDArray) -> tuple
 
 
 def losers(forecast: Forecast, rows: NDArray, objective: Objective) -> dict[int, int | None]:
-    """The rows shown to be worse, each with the row that shows it, or None if it is over the cap."""
+    """The rows to drop, each with the rival that beats it, or with None if it is over the cap."""
     limit, sure = forecast.quantile(DROP_RISK), forecast.quantile(TIME_RISK)
-    if not np.isfinite(limit):
+    if not np.isfinite(limit) or not len(rows):
         return {}
     difference, spread = forecast.cost.differences(rows, rows)
-    may_judge = np.broadcast_to(~forecast.over(objective.cap, sure)[rows], difference.shape)
+    may_beat = np.broadcast_to(~forecast.over(objective.cap, sure)[rows], difference.shape)
     if objective.kind == "front":
-        slower, doubt = forecast.time.differences(rows, rows)
-        may_judge = may_judge & (slower > sure * doubt)
+        slower, time_spread = forecast.time.differences(rows, rows)
+        may_beat = may_beat & (slower > sure * time_spread)
     else:  # against the leader alone: the luckiest of many comparisons would drop too eagerly
-        best = np.where(may_judge[0], forecast.cost.mean[rows], np.inf).argmin()
-        may_judge = may_judge & (np.arange(len(rows)) == best)
-    evidence = np.where(may_judge, difference / spread, 0)
+        best = np.where(may_beat[0], forecast.cost.mean[rows], np.inf).argmin()
+        may_beat = may_beat & (np.arange(len(rows)) == best)
+    evidence = np.where(may_beat, difference / spread, 0)
     found: dict[int, int | None] = {
-        int(row): int(rows[judges.argmax()]) for row, judges in zip(rows, evidence, strict=True) if judges.max() > limit
+        int(row): int(rows[scores.argmax()]) for row, scores in zip(rows, evidence, strict=True) if scores.max() > limit
     }
     fastest = rows[np.argmin(forecast.seconds[rows])]  # stays, so that a cap that none meets still has an answer
     return found | {int(row): None for row in rows[forecast.over(objective.cap, -limit)[rows]] if row != fastest}
 
 
 def ranking(forecast: Forecast, rows: NDArray, objective: Objective, start: int = 0) -> list[int]:
-    """The rows that deserve the finals, the most deserving first."""
+    """The rows that should go to the finals, the best first."""
     fast = rows[~forecast.over(objective.cap)[rows]]
     if not len(fast):
         return [int(row) for row in rows[np.argsort(forecast.seconds[rows])]]
@@ -81,7 +83,7 @@ def ranking(forecast: Forecast, rows: NDArray, objective: Objective, start: int 
         if objective.cap is not None:
             room = np.log(objective.cap / forecast.seconds[others])
             chance = special.ndtr(room / np.maximum(forecast.time_spread[others], 1e-9))
-        return [leader, *map(int, others[np.argsort(-chance * promise(forecast, others, leader))])]
+        return [leader, *map(int, others[np.argsort(-chance * expected_improvement(forecast, others, leader))])]
     log_seconds = np.log(forecast.seconds)
     members = front(forecast.cost.mean, log_seconds, fast)
     ranked = [knee(forecast.cost.mean, log_seconds, members, start)]
@@ -91,7 +93,7 @@ def ranking(forecast: Forecast, rows: NDArray, objective: Objective, start: int 
 
 
 def front(costs: NDArray, times: NDArray, rows: NDArray) -> list[int]:
-    """The rows that no other beats in both, the fastest first."""
+    """The Pareto front of cost and time, the fastest first."""
     members: list[int] = []
     for row in sorted(map(int, rows), key=lambda row: (times[row], costs[row])):
         if not members or costs[row] < costs[members[-1]]:
@@ -99,10 +101,12 @@ def front(costs: NDArray, times: NDArray, rows: NDArray) -> list[int]:
     return members
 
 
-def gaps_to_front(forecast: Forecast, rows: NDArray) -> NDArray:
-    """How much dearer each row is than the cheapest that is no slower."""
+def gaps(forecast: Forecast, rows: NDArray, objective: Objective) -> NDArray:
+    """How far each row is from winning, in log cost. On a front, that is from the cheapest row that is no slower."""
     costs, seconds = forecast.cost.mean[rows], forecast.seconds[rows]
-    return costs - np.where(seconds <= seconds[:, None], costs, np.inf).min(axis=1, initial=np.inf)
+    if objective.kind == "front":
+        return costs - np.where(seconds <= seconds[:, None], costs, np.inf).min(axis=1, initial=np.inf)
+    return costs - costs.min() + np.log(np.maximum(seconds / (objective.cap or np.inf), 1))
 
 
 def knee(costs: NDArray, times: NDArray, members: list[int], start: int) -> int:

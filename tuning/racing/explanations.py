@@ -12,7 +12,7 @@ SAMPLES = 400
 
 def importance(standings: Standings) -> list[dict[str, Any]]:
     """Each parameter's share of the variation over the space: its total Sobol index, scaled so that all add up to 1."""
-    space, forecast = standings.race.space, standings.forecast
+    space, forecast = standings.race.ledger.space, standings.forecast
     random = np.random.default_rng(0)
     samples = np.array([space.draw(random).features for _ in range(SAMPLES)])
     rows = [{"parameter": dimension.name} for dimension in space.dimensions]
@@ -26,7 +26,7 @@ def importance(standings: Standings) -> list[dict[str, Any]]:
 
 def steps(standings: Standings) -> list[dict[str, Any]]:
     """From the start to the winner one parameter at a time, always the one that lowers the cost most; in per cent."""
-    space, forecast = standings.race.space, standings.forecast
+    space, forecast = standings.race.ledger.space, standings.forecast
     start, winner = space.start, standings.winner.candidate
     here, goal = np.array(start.features), np.array(winner.features)
     left = sorted(set(space.groups[here != goal].tolist()))

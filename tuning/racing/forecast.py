@@ -1,79 +1,109 @@
 """What the runs so far say about the cost and the CPU time of trials, and of settings not yet tried."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..space import Candidate, Space
-from .model import Model, Observations
+from ..space import Candidate
+from .ledger import Ledger
+from .model import Model, Observations, Posterior
 from .pairs import Pairs
 from .trials import Trial
 
-UNSEEN_SPREAD = 0.4  # of the log time of an instance that nothing has run on, given its size
+MODELLED = 240  # trials at most, since the time of a fit grows with the cube of their number
+UNSEEN_SPREAD = 0.4  # standard deviation of the log time of an instance that nothing has run on, given its size
 
 
 class Forecaster:
-    """Keeps the two models, whose variances are learnt anew only now and then."""
+    """Keeps the two models, whose hyperparameters are fitted again only now and then."""
 
-    def __init__(self, space: Space, pairs: Pairs) -> None:
-        self._pairs, self._cost, self._time = pairs, Model(space.groups), Model(space.groups)
+    def __init__(self, ledger: Ledger, pairs: Pairs) -> None:
+        self._ledger, self._pairs = ledger, pairs
+        self._cost, self._time = Model(ledger.space.groups), Model(ledger.space.groups)
 
-    def forecast(self, trials: Sequence[Trial], others: Sequence[Candidate] = ()) -> "Forecast":
+    def forecast(self, untried: Sequence[Candidate] = ()) -> "Forecast":
+        trials = self._ledger.trials
         runs = [(trial.number, pair, *outcome) for trial in trials for pair, outcome in sorted(trial.outcomes.items())]
         table = np.array(runs, dtype=float).reshape(-1, 4)
-        features = np.array([trial.candidate.features for trial in trials])
+        candidates = [*(trial.candidate for trial in trials), *untried]
+        features = np.array([candidate.features for candidate in candidates])
         numbers, pairs = table[:, :2].T.astype(int)
         costs = Observations(features, numbers, pairs, np.log(np.maximum(table[:, 2], 1e-9)))
         times = costs._replace(values=np.log(np.maximum(table[:, 3], 1e-5)))
-        candidates = [*(trial.candidate for trial in trials), *others]
-        return Forecast(candidates, self._pairs, costs, self._cost, times, self._time)
+        # The start and the trials still in the race come first, then the latest of the dropped ones.
+        seen = sorted(
+            (each for each in trials[::-1] if each.outcomes), key=lambda each: bool(each.number and each.dropped)
+        )
+        modelled = np.sort([trial.number for trial in seen[:MODELLED]] or [0])
+        cost, time = self._cost.fit(costs.of(modelled)), self._time.fit(times.of(modelled))
+        return Forecast(candidates, len(trials), self._pairs, cost.at(features), time.at(features), times)
 
 
 class Forecast:
-    """A row for each candidate, the trials first. `cost` and `time` hold effects on the logarithms."""
+    """A row for each candidate, the trials first. `cost` and `time` hold the effects on the logarithms."""
 
     def __init__(
         self,
         candidates: list[Candidate],
+        trials: int,
         pairs: Pairs,
-        costs: Observations,
-        cost_model: Model,
+        cost: Posterior,
+        time: Posterior,
         times: Observations,
-        time_model: Model,
     ) -> None:
-        self.candidates, self.runs = candidates, len(costs.values)
-        self._rows = {candidate.features: row for row, candidate in enumerate(candidates)}
-        self.features = np.array([candidate.features for candidate in candidates])
-        self.cost, self.time = cost_model.fit(costs).at(self.features), time_model.fit(times).at(self.features)
-        self._freedom = costs.comparisons - len(set(costs.settings.tolist())) / 2
+        self.candidates, self.trials, self.cost, self.time = candidates, trials, cost, time
+        self.features, self.runs = times.features, len(times.values)
+        self.seen: set[int] = set(times.settings.tolist())  # the trials that have results in it
+        self._rows = {candidate.features: row for row, candidate in reversed(list(enumerate(candidates)))}
+        self._freedom = times.comparisons - len(self.seen) / 2
 
         cases, count = pairs.case_of[times.pairs], len(pairs.cases)
         levels, seen = _case_levels(pairs, cases, times.values - self.time.mean[times.settings])
-        self.case_seconds = np.exp(levels)  # of a setting with no effect
+        self.case_seconds = np.exp(levels)  # of an average setting
         sums, runs = np.zeros((2, len(candidates), count))
         np.add.at(sums, (times.settings, cases), np.exp(times.values))
         np.add.at(runs, (times.settings, cases), 1)
         predicted = np.outer(np.exp(np.minimum(self.time.mean, 50)), self.case_seconds)
         self.seconds = np.where(runs > 0, sums / np.maximum(runs, 1), predicted).mean(axis=1)
-        # What was measured is certain, so the doubt shrinks with the share of the time that is only predicted.
+        # Only the share of the time that is predicted, and not measured, is uncertain.
         shares = self.case_seconds / self.case_seconds.sum()
         unmeasured = (runs == 0) @ shares
-        self.time_spread = np.hypot(unmeasured * np.sqrt(self.time.variance()), UNSEEN_SPREAD * shares[~seen].sum())
+        self.time_spread = np.hypot(unmeasured * np.sqrt(self.time.variance), UNSEEN_SPREAD * shares[~seen].sum())
 
-    def row(self, candidate: Candidate) -> int:
-        return self._rows[candidate.features]
+    def has(self, candidate: Candidate) -> bool:
+        """False for a setting that a sampler or the user has brought since."""
+        return candidate.features in self._rows
+
+    def rows(self, trials: Iterable[Trial]) -> NDArray:
+        """Of those that it has."""
+        rows = (
+            each.number if each.number < self.trials else self._rows.get(each.candidate.features) for each in trials
+        )
+        return np.array([row for row in rows if row is not None], dtype=int)
 
     def run_seconds(self, candidate: Candidate, case: int) -> float:
-        return float(np.exp(min(self.time.mean[self.row(candidate)], 50)) * self.case_seconds[case])
+        row = self._rows.get(candidate.features)
+        effect = self.time.fit.mean(np.array([candidate.features]))[0] if row is None else self.time.mean[row]
+        return math.exp(min(effect, 50)) * float(self.case_seconds[case])
+
+    def similarity(self, rows: NDArray, columns: NDArray) -> NDArray:
+        return self.cost.fit.kernel.similarity(self.features[rows], self.features[columns])
+
+    def similarity_to(self, candidate: Candidate, trials: Sequence[Trial]) -> NDArray:
+        """`trials` are all those of the ledger."""
+        newer = [trial.candidate.features for trial in trials[self.trials :]]
+        features = np.vstack([self.features[: self.trials], *([newer] if newer else [])])
+        return self.cost.fit.kernel.similarity(np.array([candidate.features]), features)[0]
 
     def over(self, cap: float | None, spreads: float | NDArray = 0.0) -> NDArray:
         """Which rows exceed the cap once their time is moved by so many standard deviations."""
         return np.log(self.seconds) + spreads * self.time_spread > (np.inf if cap is None else np.log(cap))
 
     def quantile(self, risk: float) -> float:
-        """Student's, because early in a race the variances themselves rest on few runs."""
+        """Of Student's t distribution, because early in a race the variances rest on few runs."""
         return float(special.stdtrit(self._freedom, 1 - risk)) if self._freedom >= 1 else np.inf
 
 

@@ -1,12 +1,13 @@
 """A Gaussian process over settings, fitted to the logarithms of paired runs.
 
-    log of a run = level of its (instance, seed) pair + effect(setting) + what the pair makes of that setting + noise
+    log(result) = random effect of the (instance, seed) pair + effect of the setting + their interaction + noise
 
-Levels are unknown and drop out, so only comparisons on the same pair count. The effect is a smooth part, which lets
-similar settings vouch for each other, plus a part of each setting's own, which only its own runs reveal.
+The pairs' effects are integrated out, so settings are compared only within a pair. A setting's effect has a smooth
+part, which shares evidence between similar settings, and an independent part, which only its own runs reveal.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
-LEARNING_RUNS = 320  # the variances are learnt from a sample of the runs, since the work grows with its cube
+LEARNING_RUNS = 320  # hyperparameters are fitted to a sample of the runs, since the work grows with its cube
 LEVEL_VARIANCE = 100.0
 # Log-normal priors, as median and spread. Variances are in units of the variance within pairs.
 _LENGTH_PRIOR = (1.0, 0.8)
@@ -34,6 +35,12 @@ class Observations(NamedTuple):
     settings: NDArray
     pairs: NDArray
     values: NDArray
+
+    def of(self, rows: NDArray) -> "Observations":
+        """Only the runs of these settings. `rows` is sorted."""
+        kept = np.isin(self.settings, rows)
+        settings = np.searchsorted(rows, self.settings[kept])
+        return Observations(self.features[rows], settings, self.pairs[kept], self.values[kept])
 
     def centred(self) -> NDArray:
         sums, counts = np.bincount(self.pairs, self.values), np.bincount(self.pairs)
@@ -62,6 +69,10 @@ class Kernel(NamedTuple):
         distance, smooth, linear = self.parts(rows, columns)
         return smooth + linear + self.own * (distance == 0)
 
+    def similarity(self, rows: NDArray, columns: NDArray) -> NDArray:
+        """1 for the same setting, and falling quickly to 0 with the distance."""
+        return np.square(np.square(self.parts(rows, columns)[1] / self.smooth))
+
     def variance(self, rows: NDArray) -> NDArray:
         return self.smooth + self.own + self.linear * ((rows - 0.5) ** 2).sum(axis=1)
 
@@ -85,7 +96,7 @@ class Model:
         return Kernel(values[self._groups], *values[-len(_PRIORS) :])
 
     def _learn(self, seen: Observations, steps: int) -> None:
-        """Choose the length scales and variances that are most probable, given the runs."""
+        """Fit the length scales and variances by maximum a posteriori."""
         self._learnt_from = seen.comparisons
         centred = seen.centred()
         self._unit = max(float(np.sqrt((centred**2).sum() / seen.comparisons)), 1e-6)
@@ -134,8 +145,8 @@ class Model:
 class Fit:
     """The posterior of the effects, measured from the mean effect of the runs so far.
 
-    Pairs are independent given the effects, so each is reduced to what it says about its settings, and the only
-    large system has a row for each setting, not for each run.
+    Given the effects, pairs are independent, so their precision matrices add up. The system to solve then has a row for
+    each setting, not for each run.
     """
 
     def __init__(self, kernel: Kernel, unit: float, seen: Observations) -> None:
@@ -144,13 +155,14 @@ class Fit:
         _, smooth, linear = kernel.parts(seen.features, seen.features)
         shared, values = smooth + linear, seen.centred() / unit
         precision, evidence = np.zeros((count, count)), np.zeros(count)
-        for pair in np.flatnonzero(np.bincount(seen.pairs) > 1):
-            runs = seen.pairs == pair
-            settings = seen.settings[runs]
+        order = np.argsort(seen.pairs, kind="stable")
+        for runs in np.split(order, np.flatnonzero(np.diff(seen.pairs[order])) + 1):
+            if len(settings := seen.settings[runs]) < 2:
+                continue
             block = np.ix_(settings, settings)
             inverse = np.linalg.inv(kernel.interaction * shared[block] + kernel.noise * np.eye(len(settings)))
             sums = inverse.sum(axis=1)
-            inverse -= np.outer(sums, sums) / sums.sum()  # takes the pair's level out
+            inverse -= np.outer(sums, sums) / sums.sum()  # integrates the pair's effect out
             precision[block] += inverse
             evidence[settings] += inverse @ values[runs]
         prior = shared + kernel.own * np.eye(count)
@@ -186,6 +198,7 @@ class Posterior:
     _explained: NDArray
     _shift: NDArray
 
+    @cached_property
     def variance(self) -> NDArray:
         prior = self.fit.kernel.variance(self.features) - 2 * self._shift
         return self.fit.unit**2 * np.maximum(prior - (self._explained * self._cross).sum(axis=1), 0)
@@ -197,6 +210,6 @@ class Posterior:
 
     def differences(self, rows: NDArray, columns: NDArray) -> tuple[NDArray, NDArray]:
         """Each row's effect minus each column's, and the standard deviations of those differences."""
-        variance = self.variance()
+        variance = self.variance
         spread = variance[rows, None] + variance[columns] - 2 * self.covariance(rows, columns)
         return self.mean[rows, None] - self.mean[columns], np.sqrt(np.maximum(spread, 1e-24))

@@ -8,9 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import choosing
-from .forecast import Forecast
+from .forecast import Forecast, Forecaster
+from .ledger import Ledger
 from .race import Race
-from .trials import Trial
+from .trials import Objective, Trial
+
+ROUNDING = 1e-9  # of a log cost
+FASTER_BY = 0.1  # of the log time, at least
 
 
 @dataclass(frozen=True)
@@ -33,15 +37,16 @@ class Standings:
         sound = [trial for trial in ledger.trials if trial.outcomes and not ledger.has_failed(trial)]
         if not sound:
             return None
-        forecast, reference = race.final_forecast(), sound[0]
+        # From new models, so that the result depends on the runs alone, and not on the order in which they came.
+        forecast, reference = Forecaster(ledger, race.pairs).forecast(), sound[0]
         everyone = np.arange(len(ledger.trials))
         costs, spreads = (each[:, 0] for each in forecast.cost.differences(everyone, np.array([reference.number])))
         finalists = [trial for trial in ledger.finalists() if trial.outcomes]
         measured = set()
         if objective.kind != "cost":
             for trial in finalists:
-                if trial.outcomes.keys() == reference.outcomes.keys():
-                    ratios = [math.log(_ratio(trial, reference, pair)) for pair in sorted(trial.outcomes)]
+                if trial.asked == reference.asked and (shared := trial.outcomes.keys() & reference.outcomes.keys()):
+                    ratios = [math.log(_ratio(trial, reference, pair)) for pair in sorted(shared)]
                     costs[trial.number] = np.mean(ratios)
                     measured.add(trial.number)
 
@@ -52,6 +57,8 @@ class Standings:
         times = np.log(forecast.seconds)
         front = choosing.front(costs, times, np.array(field))
         winner = choosing.knee(costs, times, front, reference.number) if objective.kind == "front" else front[-1]
+        if fits[reference.number] and not _is_better(forecast, costs, winner, reference.number, objective):
+            winner = reference.number
         return cls(race, forecast, costs, spreads, measured, reference.number, front, ledger.trials[winner])
 
     def rows(self) -> list[dict[str, Any]]:
@@ -60,12 +67,9 @@ class Standings:
         finalists = ledger.finalists()
         rows = []
         for trial in ledger.trials:
-            if ledger.has_failed(trial) or (trial.failures and not trial.outcomes):
-                status, reason = "failed", next(iter(sorted(trial.failures.items())))[1]
-            elif trial.dropped:
-                status, reason = "dropped", trial.dropped
-            else:
-                status, reason = ("finalist", "") if trial in finalists else ("undecided", "set aside for the finals")
+            status, reason = _status(ledger, trial) or (
+                ("finalist", "") if trial in finalists else ("undecided", "set aside for the finals")
+            )
             known = bool(trial.outcomes) and status != "failed"
             rows.append(
                 {
@@ -75,6 +79,7 @@ class Standings:
                     "status": status,
                     "reason": reason,
                     "runs": len(trial.asked),
+                    "failed_runs": len(trial.failures),
                     "relative_cost": math.exp(self.costs[trial.number]) if known else None,
                     "measured": trial.number in self.measured,
                     "cpu_seconds": float(self.forecast.seconds[trial.number]) if known else None,
@@ -82,6 +87,39 @@ class Standings:
                 }
             )
         return rows
+
+
+def interim_row(race: Race, trial: Trial, last: bool = False) -> dict[str, Any]:
+    """A trial's estimates while the race goes on. Unless `last`, it is empty until they rest on its first runs."""
+    ledger, forecast, number = race.ledger, race.judge.forecast, trial.number
+    status, reason = _status(ledger, trial) or ("racing", "")
+    runs = len(trial.asked) - race.judge.unseen_runs[number]
+    is_known = number in forecast.seen and status != "failed"
+    has_first_runs = runs >= race.search.first_runs(trial) and race.objective.kind != "grid"
+    if not (last or ledger.has_failed(trial) or (is_known and (trial.dropped or has_first_runs))):
+        return {}
+    return {
+        "trial": number,
+        "status": status,
+        "reason": reason,
+        "runs": runs,
+        "relative_cost": math.exp(forecast.cost.mean[number] - forecast.cost.mean[0]) if is_known else None,
+        "cpu_seconds": float(forecast.seconds[number]) if is_known else None,
+    }
+
+
+def _status(ledger: Ledger, trial: Trial) -> tuple[str, str] | None:
+    if ledger.has_failed(trial) or (trial.failures and not trial.outcomes):
+        return "failed", min(trial.failures.items())[1]
+    return ("dropped", trial.dropped) if trial.dropped else None
+
+
+def _is_better(forecast: Forecast, costs: NDArray, winner: int, start: int, objective: Objective) -> bool:
+    """A tie goes to the start. CPU times are noisy, so on a front, faster has to be significantly faster."""
+    if costs[winner] < costs[start] - ROUNDING:
+        return True
+    slower, spread = (each[0, 0] for each in forecast.time.differences(np.array([winner]), np.array([start])))
+    return objective.kind == "front" and slower < -max(FASTER_BY, forecast.quantile(0.025) * spread)
 
 
 def _ratio(trial: Trial, reference: Trial, pair: int) -> float:

@@ -6,8 +6,6 @@ from typing import Literal, NamedTuple
 
 from ..space import Candidate
 
-TOLERATED_FAILURES = 2
-
 
 @dataclass(frozen=True)
 class Objective:
@@ -27,6 +25,7 @@ class Budget:
 
     @property
     def counts_work(self) -> bool:
+        """True if runs or CPU time are limited, and not only trials."""
         return math.isfinite(min(self.runs, self.cpu_seconds))
 
 
@@ -44,18 +43,24 @@ class Trial:
     asked: set[int] = field(default_factory=set)
     outcomes: dict[int, Measurement] = field(default_factory=dict)
     failures: dict[int, str] = field(default_factory=dict)
-    dropped: str | None = None  # why
+    dropped: str | None = None  # the reason
+    invited: bool = False  # the user asked for it, so it runs whatever budget is left
 
     @property
-    def waiting(self) -> set[int]:
-        return self.asked - self.outcomes.keys() - self.failures.keys()
+    def waiting(self) -> int:
+        """How many of its runs have no result yet."""
+        return len(self.asked) - len(self.outcomes) - len(self.failures)
+
+    @property
+    def is_suspect(self) -> bool:
+        """It has only failed so far, and a run is under way that will tell more."""
+        return bool(self.failures and self.waiting and not self.outcomes)
 
     def has_failed(self, solved_pairs: set[int]) -> bool:
-        """A pair on which every trial fails is the instance's fault, and is held against none."""
-        if not self.failures:
+        """One crash may be the machine's fault, and a pair that no trial solves is the instance's."""
+        if len(self.failures) < 2:
             return False
-        hopeless = len(self.failures) > max(TOLERATED_FAILURES, len(self.outcomes))
-        return hopeless or not solved_pairs.isdisjoint(self.failures)
+        return len(self.failures) > max(2, len(self.outcomes)) or len(solved_pairs.intersection(self.failures)) >= 2
 
 
 class Request(NamedTuple):

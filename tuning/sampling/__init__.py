@@ -1,3 +1,6 @@
-"""The Optuna study. Only this folder imports Optuna."""
+"""The Optuna study: its storage, its sampler, and the trials that it gives the race."""
 
-from .optuna_study import save_study, suggestion
+from .dashboard import dashboard_page
+from .live import LiveStudy
+from .samplers import SAMPLERS, make_sampler, sampler_name
+from .storage import OPTUNA_FILE, Storage, study_name

@@ -1,8 +1,8 @@
 """The search space: its dimensions, their formulas, and the candidates in it."""
 
-from .axes import Choices
-from .dimensions import Dimension, Setting
-from .keys import Keys, checked
+from .axes import Axis, Choices, Numbers
+from .dimensions import Dimension, Point, Setting, ends_of
+from .keys import Keys, checked, cure
 from .scaling import Scaling
 from .space import Candidate, Space
 from .table import dimensions_of

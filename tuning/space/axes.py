@@ -46,14 +46,21 @@ class Numbers:
         return [self._nearest(self.low), self._nearest(self.high)]
 
     def holds(self, value: Any) -> bool:
-        return not isinstance(value, str | bool) and self.low <= value <= self.high
+        if not isinstance(value, int | float) or isinstance(value, bool) or not self.low <= value <= self.high:
+            return False
+        return not (step := self._step()) or abs(value - self._nearest(value)) < 1e-9 * step
+
+    def __str__(self) -> str:
+        steps = f" in steps of {self.step:g}" if self.step else " (whole numbers)" * self.integer
+        return f"{self.low:g} to {self.high:g}{steps}"
 
     def distribution(self) -> Any:
         from optuna.distributions import FloatDistribution, IntDistribution
 
+        high = self._nearest(self.high) if self.step else self.high
         if self.integer:
-            return IntDistribution(int(self.low), int(self.high), log=self.log)
-        return FloatDistribution(self.low, self.high, log=self.log)
+            return IntDistribution(int(self.low), int(high), log=self.log, step=int(self.step or 1))
+        return FloatDistribution(self.low, high, log=self.log, step=self.step)
 
     def from_optuna(self, value: Any) -> Value:
         return self._nearest(value)
@@ -79,11 +86,13 @@ class Numbers:
 
     def _nearest(self, value: float) -> int | float:
         if step := self._step():
-            value = float(f"{self.low + step * min(max(round((value - self.low) / step), 0), self._steps(step)):.12g}")
+            value = self.low + step * min(max(round((value - self.low) / step), 0), self._steps(step))
+            # The sum's rounding error goes with the size of the ends, however near to 0 the sum itself is.
+            value = round(value, 11 - math.floor(math.log10(max(abs(self.low), abs(self.high), step))))
         elif size := min(abs(value), self.high - self.low) if self.log else self.high - self.low:
             value = round(value, self.digits - 1 - math.floor(math.log10(size)))
         value = min(max(value, self.low), self.high)
-        return round(value) if self.integer else float(value)
+        return round(value) if self.integer else value + 0.0  # never -0.0
 
 
 @dataclass(frozen=True)
@@ -106,6 +115,9 @@ class Choices:
 
     def holds(self, value: Any) -> bool:
         return value in self.options
+
+    def __str__(self) -> str:
+        return ", ".join(str(option).lower() if isinstance(option, bool) else str(option) for option in self.options)
 
     def distribution(self) -> Any:
         from optuna.distributions import CategoricalDistribution

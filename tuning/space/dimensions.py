@@ -43,7 +43,7 @@ class Dimension:
             yield from ({**corner, name: value} for name, axis in self.axes.items() for value in axis.extremes())
 
     def guesses(self, value: Any, sizes: Sequence[Size]) -> Iterator[Point]:
-        """Points that might come to `value`."""
+        """Points that might give `value`."""
         axis = self.axes[self.name]
         if isinstance(axis, Choices):
             yield from ({self.name: option} for option in axis.options)
@@ -59,9 +59,16 @@ class Dimension:
     def parents(self) -> set[str]:
         return formula.names_in(self.when) if isinstance(self.when, str) else set(self.when or ())
 
+    def word(self, value: Any) -> str:
+        return str(value).lower() if self.kind == "boolean" or isinstance(value, bool) else str(value)
+
+    @property
+    def is_word(self) -> bool:
+        return self.kind in ("boolean", "text")
+
     @property
     def is_sampled(self) -> bool:
-        """True where the values are the search's to choose, and not the user's list."""
+        """True if the values come from an interval, and not from the user's list or steps."""
         return any(isinstance(axis, Numbers) and not axis.step for axis in self.axes.values())
 
     def _combinations(self, names: list[str], most: int) -> list[Point] | None:

@@ -19,12 +19,12 @@ class Encoder:
     """Built from `samples` of the values that the parameter takes."""
 
     def __init__(self, dimension: Dimension, samples: Sequence[Any], sizes: Sequence[Size]) -> None:
-        self._sizes = sizes
+        self._dimension, self._sizes = dimension, sizes
         self._known: dict[str, list[float]] = {}
         self._words: list[str] = []
         self.depends_on_size = False
-        if dimension.kind in ("boolean", "text"):
-            self._words = sorted({str(sample).lower() for sample in samples})
+        if dimension.is_word:
+            self._words = sorted({dimension.word(sample) for sample in samples})
             return
         tables = np.array([self._table(sample) for sample in samples])
         self.depends_on_size = bool(np.ptp(tables, axis=1).any())
@@ -43,7 +43,7 @@ class Encoder:
 
     def __call__(self, value: Any) -> list[float]:
         if (text := str(value)) not in self._known:
-            self._known[text] = self._of_word(text.lower()) if self._words else self._of_numbers(value)
+            self._known[text] = self._of_word(self._dimension.word(value)) if self._words else self._of_numbers(value)
         return self._known[text]
 
     def _of_word(self, word: str) -> list[float]:

@@ -1,8 +1,9 @@
 """A search space: it draws points, and turns them into the solver's settings and the model's features."""
 
+import contextlib
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from .axes import Axis
 from .dimensions import Dimension, Point, Setting, Size, ends_of
 from .features import Encoder
+from .keys import cure
 
 PROBED_SIZES = 6
 
@@ -19,12 +21,13 @@ Finish = Callable[[Dimension, Any, bool], Any]  # a dimension, its value, and wh
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A point with its setting. Candidates with equal features come to the same numbers, and count as one."""
+    """A point with its setting. Candidates with equal features give the solver the same numbers, and count as one."""
 
     point: Point
     setting: Setting
     features: tuple[float, ...]
     workload: float  # a run can be read only from one with a larger workload
+    exact: bool = False  # the start or a user's guess, whose I_ILS is not moved to the ladder
 
 
 class Space:
@@ -54,16 +57,46 @@ class Space:
     def depends_on_size(self) -> bool:
         return any(encoder.depends_on_size for encoder in self._encoders.values())
 
-    def candidate(self, coordinates: Point) -> Candidate:
-        """The candidate at these coordinates, without those that its conditions and formulas leave unused."""
+    def candidate(self, coordinates: Point, exact: bool = False) -> Candidate:
+        """Reads only the coordinates that the conditions and formulas use.
+
+        If `exact`, a parameter without any keeps the start's value, which may lie outside the space.
+        """
         point: Point = {}
         values, setting = dict(self._base), dict(self.start.setting)
         for dimension in self.dimensions:
-            if dimension.is_active(values):
+            if dimension.is_active(values) and not (exact and coordinates.keys().isdisjoint(dimension.axes)):
                 point |= {name: coordinates[name] for name in dimension.used_axes(coordinates)}
-                values[dimension.name] = dimension.value(point)
-                setting[dimension.name] = self._finish(dimension, values[dimension.name], dimension.is_sampled)
-        return Candidate(point, setting, self.features(setting), self._workload(setting))
+                values[dimension.name] = value = dimension.value(point)
+                setting[dimension.name] = self._finish(dimension, value, dimension.is_sampled and not exact)
+        return Candidate(point, setting, self.features(setting), self._workload(setting), exact)
+
+    def guess(self, given: Mapping[str, Any]) -> Candidate:
+        """A user's values, by parameter or by axis, and the start's for the rest. Raises ValueError with the cure."""
+        point, dimensions = dict(self.start.point), {each.name: each for each in self.dimensions}
+        for name, value in given.items():
+            if name in self.axes and isinstance(value, str) and not self.axes[name].holds(value):
+                with contextlib.suppress(ValueError):  # a number from the command line
+                    value = value if name in dimensions else float(value)
+            if name in self.axes and self.axes[name].holds(value):
+                point[name] = self.axes[name].to_optuna(value)
+            elif name in dimensions and (match := self._coordinates(dimensions[name], value)):
+                point |= match
+            elif name in dimensions or name in self.axes:
+                axes = dimensions[name].axes if name in dimensions else [name]
+                allowed = "; ".join(f"{each}: {self.axes[each]}" for each in axes)
+                raise ValueError(f"{name}={value} lies outside the space ({allowed}); change it, or widen the space")
+            else:
+                raise ValueError(f"the study does not search {name}; {cure(name, {**dimensions, **self.axes})}")
+        try:
+            return self.candidate(point, exact=True)
+        except KeyError as missing:
+            raise ValueError(f"{missing.args[0]} needs a value too; add it") from None
+
+    def all_coordinates(self, candidate: Candidate, random: np.random.Generator) -> Point | None:
+        """Its point, with the unused axes drawn at random. None if it lies outside the space."""
+        point = self._drawn(random) | candidate.point
+        return point if self.candidate(point, candidate.exact).features == candidate.features else None
 
     def features(self, setting: Setting) -> tuple[float, ...]:
         return tuple(feature for name, encoder in self._encoders.items() for feature in encoder(setting[name]))
@@ -101,8 +134,7 @@ class Space:
         drawn = [
             self._finish(dimension, dimension.value(point), dimension.is_sampled) for point in dimension.extremes()
         ]
-        is_word = dimension.kind in ("boolean", "text")
-        return [*drawn, self._base[dimension.name]] if is_word else drawn
+        return [*drawn, self._base[dimension.name]] if dimension.is_word else drawn
 
     def _start(self) -> Candidate:
         """The starting setting as it is, with its coordinates as far as it lies in the space."""
@@ -110,16 +142,18 @@ class Space:
         point: Point = {}
         for dimension in self.dimensions:
             if dimension.is_active(self._base):
-                point |= next(self._matches(dimension), {})
-        return Candidate(point, setting, self.features(setting), self._workload(setting))
+                point |= self._coordinates(dimension, self._base[dimension.name])
+        return Candidate(point, setting, self.features(setting), self._workload(setting), exact=True)
 
-    def _matches(self, dimension: Dimension) -> Iterator[Point]:
+    def _coordinates(self, dimension: Dimension, wanted: Any) -> Point:
+        """Those that give this value, or none if the space lacks it."""
+
         def meaning(value: Any) -> object:
-            is_word = dimension.kind in ("boolean", "text")
-            return str(value).lower() if is_word else [ends_of(value, size) for size in self._sizes]
+            return dimension.word(value) if dimension.is_word else [ends_of(value, size) for size in self._sizes]
 
-        wanted = self._base[dimension.name]
-        for guess in dimension.guesses(wanted, self._sizes):
-            inside = all(self.axes[name].holds(value) for name, value in guess.items())
-            if inside and meaning(dimension.value(guess)) == meaning(wanted):
-                yield {name: self.axes[name].to_optuna(value) for name, value in guess.items()}
+        with contextlib.suppress(ValueError, AttributeError):  # it is neither a number nor a formula
+            for guess in dimension.guesses(wanted, self._sizes):
+                inside = all(self.axes[name].holds(value) for name, value in guess.items())
+                if inside and meaning(dimension.value(guess)) == meaning(wanted):
+                    return {name: self.axes[name].to_optuna(value) for name, value in guess.items()}
+        return {}

@@ -110,6 +110,11 @@ def _values(given: Any, key: str) -> tuple[Value, ...]:
     for value in values:
         if not isinstance(value, Value) or value != value:
             raise ValueError(f"{key}: {value!r} is no value; list numbers, texts, or true and false")
+    if clash := {v for v in values if not isinstance(v, bool)} & {v for v in values if isinstance(v, bool)}:
+        number = int(clash.pop())
+        raise ValueError(
+            f'{key}: Optuna takes {number} and {str(bool(number)).lower()} for one value; write "{number}"'
+        )
     return tuple(dict.fromkeys(values))
 
 

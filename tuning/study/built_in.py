@@ -1,6 +1,9 @@
 """The study that `vrptune tune` runs when it is given none: the paper's three parameters, scaled down to minutes."""
 
+from collections.abc import Mapping
 from typing import Any
+
+from .file import overridden
 
 TRIALS = 12
 
@@ -22,6 +25,14 @@ STUDY: dict[str, Any] = {
         },
     },
 }
+
+
+def with_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    content = overridden(STUDY, keys)
+    if keys.get("solver") and not keys.get("preset") and not str(keys["solver"]).startswith(("git:", "version:")):
+        del content["preset"]
+    has_budget = content.get("budget", {}).keys() & {"trials", "runs", "cpu_seconds"}
+    return content if has_budget else overridden(content, {"trials": TRIALS})
 
 
 def note(effort: float, restarts: Any) -> str:

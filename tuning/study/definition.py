@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from statistics import fmean
 from typing import Any
 
 from ...experiments.jobs import parse_solver
@@ -14,6 +15,7 @@ from ...solver.errors import InputError
 from ...solver.problem import Instance
 from ...solver.search import formula
 from ..racing import LARGEST_GRID, Budget, Objective, Pairs, varied
+from ..sampling import Storage, sampler_name
 from ..space import Choices, Dimension, Scaling, Setting, Space, checked, dimensions_of
 from .file import MOST_SEEDS, StudyKeys
 
@@ -27,12 +29,18 @@ PAIRS_BY_TRIALS, PAIRS_BY_WORK = 12, 60  # the seeds are by default enough for s
 class Study:
     """`source` names the file in messages. `notes` tell the user what was decided for them."""
 
-    def __init__(self, content: Mapping[str, Any], source: str, workspace: WorkspaceName = None) -> None:
-        self.source, self.notes = source, list[str]()
+    def __init__(
+        self, content: Mapping[str, Any], source: str, workspace: WorkspaceName = None, storage: Any = None
+    ) -> None:
+        self.source, self.notes, self.storage = source, list[str](), Storage(storage)
         with self._blaming():
             self.keys = keys = checked(StudyKeys, content)
             if keys.cap is not None and keys.objective == "front":
                 raise ValueError('cap: the front has no cap; add objective = "cost" for the least cost under it')
+        with self._blaming("sampler"):
+            self.sampler = sampler_name(keys.sampler)
+            if keys.objective == "grid" and self.sampler != "race":
+                raise ValueError("a grid runs every setting, so there is nothing to sample; remove it")
         self.objective = Objective(keys.objective, keys.cap)
         with self._blaming("solver"):
             self.spec = keys.solver or "tree"
@@ -51,6 +59,9 @@ class Study:
         with self._blaming("start" if keys.start else "solver"):
             start = self._check({})
         self.space = self._space(start)
+        with self._blaming("enqueue"):
+            for guess in keys.enqueue:
+                self._check(self.space.guess(guess).setting)
         with self._blaming():
             self.budget = self._budget()
         wanted = PAIRS_BY_WORK if self.budget.counts_work else PAIRS_BY_TRIALS
@@ -59,7 +70,7 @@ class Study:
         self.pairs = Pairs(self.training, seeds, self.mix_sizes)
 
     def definition(self) -> dict[str, Any]:
-        """What the study is, apart from how much of it is run. Another definition is another study."""
+        """What identifies the study. The budget, the storage and the guesses may change between commands."""
         return {
             "solver": self.solver.definition(),
             "instances": [instance.key for instance in self.training],
@@ -67,7 +78,17 @@ class Study:
             "space": [asdict(dimension) for dimension in self.space.dimensions],
             "order": "mixed" if self.mix_sizes else "cheap-first",
             **self.keys.model_dump(include={"objective", "cap", "effort", "time_limit", "seed"}),
+            **({} if self.sampler == "race" else {"sampler": self.sampler}),
         }
+
+    @property
+    def sizes(self) -> list[dict[str, float]]:
+        """Of the training instances, as formulas name them."""
+        return [{"n": each.n, "k_min": each.k_min} for each in self.training]
+
+    @property
+    def validation_size_ratio(self) -> float:
+        return fmean(each.n for each in self.validation) / fmean(each.n for each in self.training)
 
     def search_run(self, setting: Setting, pair: int) -> RunSpec:
         return self._run(setting, self.pairs.case(pair), self.pairs.seed_number(pair))
@@ -158,9 +179,7 @@ class Study:
             with self._blaming(f"space.{dimension.name}.when"):
                 _check_condition(dimension, dimensions, base)
         with self._blaming("space"):
-            return Space(
-                dimensions, base, [{"n": each.n, "k_min": each.k_min} for each in self.training], self._scaling
-            )
+            return Space(dimensions, base, self.sizes, self._scaling)
 
     def _accepts(self, setting: Setting) -> bool:
         try:

@@ -56,6 +56,8 @@ class StudyKeys(Keys):
     time_limit: Annotated[float | str | None, BeforeValidator(_number_if_plain)] = None
     order: Literal["auto", "cheap-first", "mixed"] = "auto"
     seed: int = Field(default=0, ge=0, lt=10**12)
+    sampler: Any = "race"
+    enqueue: list[dict[str, Any]] = []
     budget: BudgetKeys = BudgetKeys()
 
 

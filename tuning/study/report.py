@@ -12,8 +12,9 @@ from typing import Any
 from ...experiments.history import History
 from ...experiments.reports import Block, Chart, Code, Number, Page, Paragraph, Section, Table, provenance
 from ...solver.errors import InputError
+from ..sampling import OPTUNA_FILE
 from .charts import Result, cost_label, draw_front, draw_importance, draw_progress, percent
-from .results import OPTUNA_FILE, commands, setting_text
+from .results import commands, setting_text
 
 _CHOICES = {
     "front": "The winner is the front's knee: the point farthest below the line between its ends. Where some points "

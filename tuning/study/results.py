@@ -2,17 +2,19 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import optuna
+
 from ...solver.running import working_tree
 from ..racing import Event, Standings, explanations
+from ..space import Setting
 from . import validation
 from .definition import Study
 
 PRESET_FILE = "winner.toml"
-OPTUNA_FILE = "optuna.log"
 _BUDGET_FLAGS = {"trials": "--trials", "runs": "--runs", "CPU time": "--cpu-seconds"}
 
 
@@ -27,13 +29,14 @@ class Tuned:
     preset_file: Path
     optuna_file: Path
     data: dict[str, Any]
+    study: optuna.Study = field(default=None, compare=False)  # type: ignore[assignment]
 
     def __repr__(self) -> str:
         return f"Tuned(preset={self.preset!r}, settings={self.settings!r}, answer={self.answer!r})"
 
 
 def result_of(
-    study: Study, standings: Standings, checks: Sequence[validation.RunPair], events: list[Event]
+    study: Study, standings: Standings, printed: Setting, checks: Sequence[validation.RunPair], events: list[Event]
 ) -> dict[str, Any]:
     ledger, winner, rows = standings.race.ledger, standings.winner, standings.rows()
     found = validation.summary(checks, study.holds_out)
@@ -53,12 +56,13 @@ def result_of(
         "solver": study.label,
         "spec": None if study.solver.snapshot.version == working_tree().version else study.spec,
         "preset": study.solver.preset,
+        "sampler": study.sampler,
         "objective": study.objective.kind,
         "cap": cap,
         "effort": study.keys.effort,
         "time_limit": study.keys.time_limit,
         "notes": study.notes,
-        "winner": rows[winner.number] | {"settings": dict(study.solver.settings) | winner.candidate.setting},
+        "winner": rows[winner.number] | {"settings": dict(study.solver.settings) | printed},
         "validation": found,
         "stopped": _why_stopped(ledger.finals.reason, study),
         "front": standings.front,
@@ -82,6 +86,18 @@ def result_of(
         "steps": explanations.steps(standings),
         "events": events,
     }
+
+
+def headline(result: Mapping[str, Any]) -> dict[str, float]:
+    """The job's metrics in MLflow."""
+    found = result["validation"]
+    metrics = {
+        "trials": len(result["trials"]),
+        "cost_change_percent": found["cost"][0],
+        "time_change_percent": found["time"][0],
+        "winner_cpu_seconds": found["winner_seconds"],
+    }
+    return {name: value for name, value in metrics.items() if value is not None}
 
 
 def commands(result: Mapping[str, Any], folder: Path) -> list[str]:
@@ -108,6 +124,8 @@ def _why_stopped(reason: str, study: Study) -> str:
     for name, flag in _BUDGET_FLAGS.items():
         if reason == f"the budget of {name}":
             return f"The search reached {reason}, and then ran its finals. A larger {flag} extends it."
+    if "sampler" in reason:
+        return "The search ended when the sampler only repeated itself. Another sampler or a wider space would go on."
     more = (
         "More seeds (--seeds) extend it" if study.budget.counts_work or reason.endswith("grid") else "Widen it to go on"
     )

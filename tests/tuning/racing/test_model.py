@@ -30,7 +30,7 @@ def test_the_posterior_is_that_of_one_process_over_all_runs(seen):
     posterior, rows = Fit(kernel, 1.0, seen).at(places), np.arange(16)
     assert posterior.mean == pytest.approx(centring @ gain @ seen.values, abs=1e-5)
     assert posterior.covariance(rows, rows) == pytest.approx(expected, abs=1e-5)
-    assert posterior.variance() == pytest.approx(np.diag(expected), abs=1e-5)
+    assert posterior.variance == pytest.approx(np.diag(expected), abs=1e-5)
 
 
 def test_the_gradient_is_that_of_the_loss(seen):

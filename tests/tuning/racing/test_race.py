@@ -38,7 +38,7 @@ def test_each_budget_is_kept_and_finds_the_optimum(budget):
     assert ledger.trials[0].candidate.setting == {"x": 0.9, "y": 0.9}
     assert len(ledger.trials) <= budget.trials and len(ledger.requests) <= budget.runs
     assert ledger.cpu_seconds <= 1.02 * budget.cpu_seconds
-    assert max(race.share_spent(), len(ledger.trials) / budget.trials) > 0.8
+    assert max(race.search.share_spent(), len(ledger.trials) / budget.trials) > 0.8
     assert {frozenset(trial.outcomes) for trial in ledger.finalists()} == {frozenset(ledger.finals.pairs)}
     assert {race.pairs.case(request.pair) for request in ledger.requests} == set(CASES)
     assert len(set(ledger.requests)) == len(ledger.requests)
@@ -205,3 +205,34 @@ def test_blocks_cover_the_classes():
     assert [case.n for case in cheap.cases] == sorted(case.n for case in cases)
     assert len({case.n for case in mixed.cases[:6]}) >= 4 and mixed.cases == Pairs(cases, 5, mix_sizes=True).cases
     assert len({case.n for case in varied(cases)[:10]}) == 5
+
+
+@pytest.mark.parametrize("budget", BUDGETS)
+@pytest.mark.parametrize("objective", ["cost", "front"])
+def test_the_start_wins_if_all_settings_cost_the_same(objective, budget):
+    race = Simulation(PLANE, lambda *_: (0.0, 1.0), objective, noise=0).run(budget)
+    assert len(race.ledger.trials) > 3 and Standings.of(race).winner.number == 0
+
+
+@pytest.mark.parametrize("budget", [Budget(trials=3), Budget(runs=60)])
+def test_a_failed_trial_whose_runs_now_succeed_enters_the_finals_and_wins(budget):
+    simulation = Simulation({"x": [0.1, 0.5, 0.9]}, lambda setting, _: "crash" if setting["x"] == 0.1 else (0.0, 1.0))
+    assert winner(simulation.run(budget))["x"] != 0.1
+    simulation.truth = lambda setting, _: (-0.23 * (setting["x"] == 0.1), 1.0)
+    race = simulation.run(budget)
+    assert winner(race)["x"] == 0.1 and Standings.of(race).winner in race.ledger.finalists()
+
+
+def test_one_crash_does_not_end_a_trial():
+    crashes = ["the node went down"]
+
+    def truth(setting, _):
+        return crashes.pop() if crashes and setting["x"] == 0.1 else (setting["x"] / 10, 1.0)
+
+    standings = Standings.of(Simulation({"x": [0.1, 0.9]}, truth).run(Budget(trials=2)))
+    assert standings.winner.candidate.setting["x"] == 0.1 and len(standings.winner.failures) == 1
+
+
+def test_more_workers_than_trials_still_choose_the_finalists_by_their_results():
+    race = Simulation(PLANE, slower_is_better, "front", noise=0.1).run(Budget(trials=30), flight_size=256)
+    assert sorted(race.ledger.finals.trials) != list(range(12)) and all(each.outcomes for each in race.ledger.trials)

@@ -76,3 +76,57 @@ def test_listed_counts_are_kept_as_they_are():
     """Only the effort changes them, and never to less than 1."""
     space = space_of({"i_ils": [1, 240, 900]}, finish=Scaling(effort=0.1, ladder=True))
     assert [candidate.setting["i_ils"] for candidate in space.grid(10)] == [1, 24, 90]
+
+
+@pytest.mark.parametrize("step", [0.1, 0.05, 0.3, 0.7, 1 / 3, 1e-7, 1100.1])
+@pytest.mark.parametrize("below", [1, 3, 7])
+def test_steps_reach_zero_exactly(step, below):
+    space = space_of(
+        {"x": {"low": -below * step, "high": 3 * step, "step": step}, "y": {"values": [0.1], "when": "x > 0"}}
+    )
+    values = space.axes["x"].values(100)
+    assert len(values) == below + 4 and str(values[below]) == "0.0"
+    assert "y" not in space.candidate({"x": values[below], "y": 0.1}).point
+
+
+def test_steps_are_the_decimals_that_one_would_write():
+    axis = space_of({"x": {"low": -0.3, "high": 0.3, "step": 0.1}}).axes["x"]
+    assert axis.values(10) == [-0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3] and axis.from_optuna(5.55e-17) == 0
+
+
+@pytest.mark.parametrize("values", [["auto", 0, False], [True, 1.0]])
+def test_values_that_optuna_cannot_tell_apart_are_refused(values):
+    with pytest.raises(ValueError, match=r'space\.name: Optuna takes . and \w+ for one value; write "'):
+        space_of({"name": values})
+
+
+def test_every_listed_text_is_a_setting_of_its_own():
+    assert len(space_of({"name": ["auto", "Auto", "0", False]}).grid(10)) == 4
+
+
+def test_a_guess_is_run_as_written_with_the_start_for_the_rest():
+    space = space_of({"i_ils": FAMILIES, "n_p": {"low": 3, "high": 20}, "x": [0.1]}, finish=Scaling(1, ladder=True))
+    expected = {"i_ils": "0.4*k_min*n", "n_p": "12..15", "x": 0.9}
+    assert space.guess({"i_ils": "0.4 * n * k_min"}).setting == expected
+    assert space.guess({"i_ils.formula": "a*k_min*n", "i_ils.a": "0.4"}).setting == expected
+    assert space.guess({"n_p": 7}).point.items() >= {"n_p.low": 7, "n_p.high": 7}.items()
+
+
+@pytest.mark.parametrize(
+    ("guess", "message"),
+    [
+        ({"n_p": 21}, "outside the space .n_p.low: 3 to 20"),
+        ({"n_p": "3..x"}, "outside the space"),
+        ({"n_p": None}, "outside the space"),
+        ({"n_p.low": 4.5}, "outside the space"),
+        ({"x": 0.15}, "0 to 1 in steps of 0.1"),
+        ({"x": float("nan")}, "outside the space"),
+        ({"i_ils": "9*k_min*n"}, "i_ils.a: 0.1 to 0.8"),
+        ({"i_ils.formula": "a*k_min*n"}, "i_ils.a needs a value too"),
+        ({"np": 5}, "did you mean n_p"),
+    ],
+)
+def test_a_bad_guess_is_refused_with_the_cure(guess, message):
+    space = space_of({"i_ils": FAMILIES, "n_p": {"low": 3, "high": 20}, "x": {"low": 0, "high": 1, "step": 0.1}})
+    with pytest.raises(ValueError, match=message):
+        space.guess(guess)

@@ -87,10 +87,14 @@ def test_the_report_and_the_optuna_study_hold_the_result(built_in, workspace):
     assert page.answer == tuned.answer and any("reached the budget of trials" in text for text in paragraphs)
     assert {path.stem for path in tuned.report.parent.glob("figures/*.svg")} == {"front", "progress", "importance"}
     storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(str(tuned.optuna_file)))
-    trials = optuna.load_study(study_name=None, storage=storage).trials
-    assert [trial.values for trial in trials] == [
-        [row["relative_cost"], row["cpu_seconds"]] for row in tuned.data["trials"]
-    ]
+    stored = optuna.load_study(study_name=None, storage=storage)
+    trials, rows = stored.trials, tuned.data["trials"]
+    assert [trial.user_attrs["settings"] for trial in trials] == [row["settings"] for row in rows]
+    assert trials[0].values[0] == 1 and all(len(trial.values) == 2 for trial in trials)
+    assert stored.user_attrs["winner"] == tuned.data["winner"]["trial"] and tuned.study.trials == trials
+    assert {int(number): each["relative_cost"] for number, each in stored.user_attrs["estimates"].items()} == {
+        row["trial"]: row["relative_cost"] for row in rows if row["status"] == "finalist"
+    }
     assert trials[0].params["n_p.high"] == 7 and trials[0].params["i_ils.cap"] == 5000
 
 

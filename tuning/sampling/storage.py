@@ -1,0 +1,175 @@
+"""Where a job's Optuna study is kept: a journal file in the job's folder, or the user's own storage."""
+
+import contextlib
+import json
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.samplers import BaseSampler
+from optuna.storages import BaseStorage, JournalStorage, RDBStorage
+from optuna.storages.journal import JournalFileBackend, JournalFileSymlinkLock
+from sqlalchemy import URL, make_url
+from sqlalchemy.exc import ArgumentError, SQLAlchemyError
+
+from ...cluster import redacted
+from ...solver.errors import InputError
+
+OPTUNA_FILE = "optuna.log"
+POINTER_FILE = "optuna-storage.txt"  # the URL, without a password, while a database holds the only copy
+OUTAGES = (SQLAlchemyError, optuna.exceptions.StorageInternalError, OSError, json.JSONDecodeError)
+STALE_LOCK_SECONDS = 3  # a kill leaves the journal's lock behind, and Optuna would wait 30 s for it
+_POSTGRESQL_TIMEOUTS = {"connect_timeout": 5, "tcp_user_timeout": 15_000}
+_EXAMPLE = "as in postgresql://user@host/database or sqlite:///studies.db"
+
+
+class Storage:
+    """`given` is a database URL, one of Optuna's storages, or None for the journal file."""
+
+    def __init__(self, given: str | BaseStorage | None = None) -> None:
+        self._given = given
+        self._url = _parsed(given) if isinstance(given, str) else None
+        if isinstance(given, RDBStorage):
+            self._url = make_url(given.url)
+        elif not isinstance(given, str | BaseStorage | None):
+            raise InputError(f"storage: give one of Optuna's storages, or a database URL, {_EXAMPLE}")
+        self._opened = given if isinstance(given, BaseStorage) else None
+
+    @property
+    def is_ours(self) -> bool:
+        return self._given is None
+
+    def label(self, folder: Path) -> str:
+        """For messages and results, so without the password."""
+        return _without_password(self._url, "***") if self._url else str(folder / OPTUNA_FILE)
+
+    def check(self) -> None:
+        """Connect to a database now, so that a wrong URL is reported before anything is run or stored."""
+        if isinstance(self._given, str):
+            try:
+                self.open(Path())
+            except ImportError as error:
+                is_postgresql = "psycopg" in str(error.name) and error.name != "psycopg2"
+                cure = 'pip install "vrptune[postgresql]"' if is_postgresql else "pip"
+                raise InputError(
+                    f"storage {self.label(Path())}: its driver is missing ({error}); add it with {cure}"
+                ) from None
+            except (*OUTAGES, RuntimeError) as error:
+                raise self.refusal(Path(), error) from None
+
+    def open(self, folder: Path) -> BaseStorage:
+        if self._given is None:
+            return journal(folder / OPTUNA_FILE)
+        if self._opened is None:
+            assert self._url and isinstance(self._given, str)
+            timeouts = _POSTGRESQL_TIMEOUTS if self._url.get_driver_name().startswith("psycopg") else {}
+            arguments = {name: value for name, value in timeouts.items() if name not in self._url.query}
+            self._url.get_dialect().import_dbapi()  # Optuna's own error for a missing driver does not name it
+            with quietly():
+                database = RDBStorage(self._given, {"pool_pre_ping": True, "connect_args": arguments})
+            self._opened = optuna.storages.get_storage(database)
+        return self._opened
+
+    def send_guesses(self, job_id: str, folder: Path, guesses: Sequence[Mapping[str, Any]]) -> None:
+        """To a study that another command may be running. If that fails, the job enqueues them when its turn comes."""
+        with contextlib.suppress(KeyError, *OUTAGES), quietly():
+            enqueue(optuna.load_study(study_name=study_name(job_id), storage=self.open(folder)), guesses)
+
+    def cause(self, error: BaseException) -> str:
+        text = redacted(" ".join(str(getattr(error, "orig", None) or error).split()))[:300]
+        return text.replace(self._url.password, "***") if self._url and self._url.password else text
+
+    def refusal(self, folder: Path, error: BaseException) -> InputError:
+        cure = "delete it, since the history can rebuild it" if self.is_ours else "check the URL and the server"
+        return InputError(f"storage {self.label(folder)}: it cannot be opened ({self.cause(error)}); {cure}")
+
+    def point_to(self, folder: Path) -> None:
+        """Leave word for `vrptune ui --optuna` of where the study is."""
+        if self._url:
+            (folder / POINTER_FILE).write_text(_without_password(self._url, None))
+        else:
+            (folder / POINTER_FILE).unlink(missing_ok=True)
+
+
+def open_study(
+    storage: BaseStorage, job_id: str, metrics: Sequence[str], sampler: BaseSampler | None = None
+) -> optuna.Study:
+    """The job's study, which is created if the storage has none of its name."""
+    directions = [optuna.study.StudyDirection.MINIMIZE] * len(metrics)
+    return optuna.create_study(
+        study_name=study_name(job_id), storage=storage, directions=directions, sampler=sampler, load_if_exists=True
+    )
+
+
+def enqueue(study: optuna.Study, guesses: Sequence[Mapping[str, Any]]) -> None:
+    for guess in guesses:
+        study.enqueue_trial(dict(guess), skip_if_exists=True)
+
+
+def study_name(job_id: str) -> str:
+    return f"vrptune-{job_id}"
+
+
+def journal(path: Path) -> JournalStorage:
+    """A last line that a kill has torn is cut off first, since the next line written would make the file unreadable."""
+    lock = JournalFileSymlinkLock(str(path), grace_period=STALE_LOCK_SECONDS)  # it works on NFS too
+    backend = JournalFileBackend(str(path), lock)
+    with quietly():
+        lock.acquire()
+        try:
+            os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
+        finally:
+            lock.release()
+        return JournalStorage(backend)
+
+
+def save_copy(storage: BaseStorage, job_id: str, folder: Path) -> None:
+    """As the job's journal file, so that the workspace is complete without the user's storage."""
+    draft = folder / f".{OPTUNA_FILE}.draft"
+    draft.unlink(missing_ok=True)
+    optuna.copy_study(from_study_name=study_name(job_id), from_storage=storage, to_storage=journal(draft))
+    draft.replace(folder / OPTUNA_FILE)
+    (folder / POINTER_FILE).unlink(missing_ok=True)
+
+
+def set_attributes(study: optuna.Study, attributes: Mapping[str, Any]) -> None:
+    """Only those that changed, so that repeating a finished job writes nothing."""
+    stored = study.user_attrs
+    for name, value in json.loads(json.dumps(attributes)).items():
+        if stored.get(name) != value:
+            study.set_user_attr(name, value)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Without Optuna's log lines and warnings, and without changing the caller's own logging."""
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+
+
+def _parsed(text: str) -> URL:
+    try:
+        url = make_url(text)
+        url.get_dialect()
+    except (ArgumentError, ValueError):  # their messages may quote the password
+        raise InputError(f"storage: this is no URL of a database that SQLAlchemy knows; give one {_EXAMPLE}") from None
+    if url.get_backend_name() == "sqlite" and url.database and url.database != ":memory:":
+        if Path(url.database).resolve().name in ("history.db", "mlflow.db"):
+            raise InputError(f"storage {text}: that file is the history's or MLflow's; give Optuna a file of its own")
+        return url.set(database=os.path.abspath(url.database))
+    return url
+
+
+def _without_password(url: URL, mask: str | None) -> str:
+    secret = [name for name in url.query if any(word in name.lower() for word in ("password", "pwd", "token"))]
+    url = url.difference_update_query(secret)
+    return (url if mask else url._replace(password=None)).render_as_string(hide_password=True)

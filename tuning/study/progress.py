@@ -1,0 +1,43 @@
+"""How far a study has got, and how much CPU time it still needs."""
+
+import math
+
+from ..racing import Race
+from .definition import VALIDATION_SHARE, Study
+from .validation_runs import pairs_within_budget
+
+SURVIVING_SHARE = 0.7  # of the runs that a trial could have, under a budget of trials
+
+
+def search_progress(study: Study, race: Race) -> tuple[float, str]:
+    """The CPU seconds that are left, the validation's among them, and a line about the stage and the leader."""
+    ledger, budget, forecast = race.ledger, study.budget, race.judge.forecast
+    finished = len(ledger.requests) - len(ledger.waiting)
+    if ledger.finals:
+        stage = f"finals of {len(ledger.finalists())} trials"
+    else:
+        stage = f"trial {len(ledger.trials)}" + (f" of {budget.trials}" if math.isfinite(budget.trials) else "")
+    leader = ledger.leaders[-1][1] if ledger.leaders else 0
+    text = f"{stage}, {finished:,} runs" + (f", trial {leader} leads" if ledger.leaders else "")
+
+    seconds = forecast.seconds if forecast.runs else [ledger.cpu_seconds / max(finished, 1)]
+
+    def run_seconds(number: int) -> float:
+        return float(seconds[number if number < min(forecast.trials, len(seconds)) else 0])
+
+    checking = (run_seconds(0) + run_seconds(leader)) * study.validation_size_ratio
+    left = pairs_within_budget(study, checking) * checking
+    if ledger.finals:
+        due = (len(set(ledger.finals.pairs) - each.asked) * run_seconds(each.number) for each in ledger.finalists())
+        return left + race.judge.waiting_seconds + sum(due), text
+    mean = ledger.cpu_seconds / max(finished, 1)
+    limits = [budget.cpu_seconds - ledger.cpu_seconds]
+    if math.isfinite(budget.runs):
+        limits.append((budget.runs - finished) * mean)
+    if math.isfinite(budget.trials):
+        begun = sum(race.pairs.count - len(trial.outcomes) for trial in ledger.alive())
+        untried = max(budget.trials - len(ledger.trials), 0) * race.pairs.count
+        limits.append(SURVIVING_SHARE * (begun + untried) * mean)
+    if study.keys.budget.cpu_seconds and not study.keys.budget.validation_seeds:
+        left = VALIDATION_SHARE * study.keys.budget.cpu_seconds
+    return left + max(min(limits), 0) if math.isfinite(min(limits)) else left, text
