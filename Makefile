@@ -5,7 +5,9 @@ BIN := $(VENV)/bin
 .PHONY: demo test test-slow lint install
 
 demo: $(VENV)/.installed
-	$(BIN)/vrptune tune
+	$(BIN)/vrptune tune examples/demo-study.toml
+	@printf '\nThe whole study, on the large instances at the budgets of the paper:\n  vrptune tune examples/paper-study.toml\n'
+	@$(BIN)/vrptune tune examples/paper-study.toml --instances synthetic-large --estimate
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 --dist loadfile
@@ -32,5 +34,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test,pyvrp,ortools,dashboard]"
+	$(BIN)/python -m pip install --quiet --editable ".[test,pyvrp,ortools,dashboard,cmaes,postgresql]"
 	touch $@ $(VENV)/.installed

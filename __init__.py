@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .solver.problem import Instance, Route, Visit
     from .solver.readers import read_instance
     from .solver.running import solve
+    from .tuning.runner import Runner
     from .tuning.study import tune
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "InputError",
     "Instance",
     "Route",
+    "Runner",
     "Visit",
     "VrptuneError",
     "compare",
@@ -39,6 +41,7 @@ _MODULES = {
     "InputError": "solver.errors",
     "Instance": "solver.problem",
     "Route": "solver.problem",
+    "Runner": "tuning.runner",
     "Visit": "solver.problem",
     "VrptuneError": "solver.errors",
     "compare": "experiments.comparison",

@@ -1,15 +1,18 @@
 """`vrptune tune`."""
 
 import re
-import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from ..experiments.job_options import JobOptions
+from .compare import EstimateFlag
 from .flags import JsonFlag, instance_flags, job_flags
 from .terminal import duration, print_json, print_table, show
+
+if TYPE_CHECKING:
+    from ..experiments.jobs import TimeEstimate
 
 _NEXT_KEY = re.compile(r",\s*(?=[\w.]+\s*=(?!=))")  # a formula may have commas too
 
@@ -48,6 +51,7 @@ def tune(
     enqueue: Annotated[
         list[str] | None, _flag("KEY=VALUE[,...]", "Try this guess too, also in a running study.")
     ] = None,
+    estimate: EstimateFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Search for better solver settings, and validate the winner on unseen instances.
@@ -58,14 +62,14 @@ def tune(
     Examples:
       vrptune tune
       vrptune tune --instances paper-large --trials 24
+      vrptune tune --sampler tpe --enqueue n_p=8..12,i_max=2
       vrptune tune examples/default-study.toml --cpu-seconds 3600
     """
     from ..solver.running import parse_settings
+    from ..tuning.study import estimate_study
     from ..tuning.study import tune as run_study
 
-    tuned = run_study(
-        study,
-        job_options,
+    keys: dict[str, Any] = dict(  # noqa: C408
         instances=instances or None,
         validation=validation or None,
         instance_options=instance_options,
@@ -86,19 +90,33 @@ def tune(
         seeds=seeds,
         validation_seeds=validation_seeds,
     )
-    if as_json:
-        print_json(tuned.data)
+    if estimate:
+        expected = estimate_study(study, job_options, **keys)
+        print_json({"estimate": expected.to_json()}) if as_json else show(_estimate_text(expected))
     else:
-        _show(tuned.data)
+        data = run_study(study, job_options, **keys).data
+        print_json(data) if as_json else _show(data)
+
+
+def _estimate_text(expected: "TimeEstimate") -> str:
+    text = f"This study makes about {expected.runs:,} runs."
+    if expected.cpu_seconds is None or expected.wall_seconds is None:
+        return f"{text} How long they take cannot be told in advance; a time limit would fix it."
+    return (
+        f"{text} They take about {duration(expected.cpu_seconds)} of CPU time, which is "
+        f"{duration(expected.wall_seconds)} on {expected.workers:,} worker(s). Stored runs and early drops lower that. "
+        "--workers N gives the time on a cluster."
+    )
 
 
 def _show(data: dict[str, Any]) -> None:
     from ..experiments.reports import cell_text
-    from ..tuning.study import trial_table
+    from ..tuning.study import estimates_note, trial_table
 
     columns, rows = trial_table(data, list(dict.fromkeys([0, *data["front"]])))
     print_table(columns, [list(map(cell_text, row)) for row in rows], "The start and the front, on the training runs")
-    show(f"\n{data['answer']}\n{data['stopped']}")
+    show(estimates_note(data))
+    show("\n".join(["", data["answer"], *data["edges"], data["stopped"]]))
     if data["effort"] != 1:
         show(f"The effort was {data['effort']:g}, and the settings below include it.")
     show("\nTo use the winner:")
@@ -106,5 +124,5 @@ def _show(data: dict[str, Any]) -> None:
         show(f"  {command}")
     counts = ", ".join(f"{count:,} {name}" for name, count in data["runs"].items())
     show(f"\nRuns: {counts}; {duration(data['cpu_seconds'])} of CPU time.")
-    show(f"Trials: optuna-dashboard {shlex.quote(data['optuna_file'])}")
+    show(f"Optuna study: {data['optuna']['storage']} (vrptune ui --optuna opens it)")
     show(f"Report: {data['report']}")

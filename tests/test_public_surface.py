@@ -16,6 +16,7 @@ from vrptune.tuning.study.file import BudgetKeys, StudyKeys
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 METHODS = {
+    "Runner": ("__init__", "evaluate"),
     "Instance": ("from_arrays", "with_options", "amount"),
     "History": ("__init__", "runs", "records", "best_known", "run", "routes", "jobs"),
 }

@@ -1,3 +1,9 @@
 """What a finished race says in the paper's terms: a formula to print, curves like its figures, and a budget surface."""
 
+from .curve_charts import curve_charts
+from .curves import curves
+from .edges import edges
+from .explanations import importance, steps
 from .printing import printable
+from .surface import surface_rows, surfaces
+from .surface_charts import surface_section

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ...experiments.comparison import known_mean
 from ...experiments.reports import COLUMN_WIDTH, Cell, Chart, Number, Table, error_bars, series, short
-from ...experiments.statistics import Interval, mean_interval
-from .results import Results, change
+from ...experiments.statistics import Interval
+from .results import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,7 +56,7 @@ def by_class(
             dots = [shown(Interval(value, value, value)).estimate for sample in samples for value in sample]
             rows = np.repeat(places, [len(sample) for sample in samples])
             axes.plot(dots, rows, ".", color=style["color"], alpha=0.35, markersize=3)
-            means = [shown(mean_interval(sample)) for sample in samples]
+            means = [shown(group.mean(sample)) for (_, group), sample in zip(groups, samples, strict=True)]
             estimates = [mean.estimate for mean in means]
             axes.errorbar(estimates, places, xerr=error_bars(means), linestyle="", elinewidth=0.8, label=title, **style)
         axes.set_yticks(range(len(groups)), [short(title, 18) for title, _ in groups])
@@ -71,13 +71,13 @@ def by_class(
 def relative_costs(results: Results) -> list[Interval]:
     """Each variant's cost against the mean of all variants, so that the instances' sizes cancel."""
     logs = results.paired_logs("cost")
-    return [change(row) for row in logs - logs.mean(axis=0)]
+    return [results.change(row) for row in logs - logs.mean(axis=0)]
 
 
 def mean_times(results: Results) -> list[Interval]:
     """Each variant's geometric mean time. The interval is that of its ratio to the other variants."""
     logs = results.paired_logs("cpu_seconds")
-    return [mean_interval(row).exp() for row in logs - logs.mean(axis=0) + logs.mean()]
+    return [results.mean(row).exp() for row in logs - logs.mean(axis=0) + logs.mean()]
 
 
 def settings_table(results: Results) -> Table:

@@ -11,6 +11,7 @@ from ...experiments.comparison import Grid, finished_result
 from ...experiments.history import History
 from ...experiments.jobs import duration
 from ...experiments.reports import Block, Number, Page, Paragraph, Section, Table, provenance
+from ..answers import surface_section
 from . import plots
 from .catalogue import EXPERIMENTS
 from .claims import Judged, claims_table, judge
@@ -29,6 +30,7 @@ def paper_page(history: "History", job_id: str) -> Page:
         Section("The paper's claims", [claims_table(judged)]),
         Section("What limits these verdicts", _limits(experiment, design, result, grid.seeds)),
         *experiment.sections(results),
+        *surface_section(result.get("surfaces", ()), "those of the largest cells"),
         *(_other_efforts(history, result, grid) if experiment.ranks_settings else ()),
         Section("By instance", [plots.instance_table(results)]),
         Section(origin.title, [_times(result, grid), *origin.blocks]),
@@ -77,7 +79,8 @@ def _limits(experiment: Experiment, design: Design, result: Mapping[str, Any], s
         + "In the named sets the pickups follow the paper's rule, but with our own draw of its random numbers.",
         "The penalty formulas are corrected: those printed in the paper drop a factor σ and disagree with its own "
         "integrals. Its code is not public, so the search is our reading of its text.",
-        "Intervals treat each instance as one observation, and are not corrected for the number of claims. A size is "
+        "Intervals treat each instance as one observation, or each map where instances share their customer locations. "
+        "They are not corrected for the number of claims. A size is "
         "matched within a factor of two, and a share of instances within 20 points, which nine instances can "
         "contradict but never support. Means are geometric, over all the instances that a claim names.",
     ]

@@ -102,11 +102,6 @@ LARGE = Scope("large", lambda results: results.n > MEDIUM_UP_TO)
 SIZES = (SMALL, MEDIUM, LARGE)
 
 
-def change(log_ratios: NDArray, confidence: float = 0.95) -> Interval:
-    """A geometric mean as a change in per cent."""
-    return mean_interval(log_ratios, confidence).percent_change()
-
-
 def largest(contrasts: Sequence[Callable[[float], Interval]]) -> Interval:
     """An interval for the largest of several contrasts, each a function of the confidence level.
 

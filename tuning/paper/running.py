@@ -8,6 +8,7 @@ from typing import Any
 
 from ...experiments.comparison import (
     Entry,
+    Grid,
     Instances,
     check_seeds,
     finite,
@@ -23,6 +24,8 @@ from ...experiments.reports import write_page
 from ...experiments.runs import RunSpec, Solver
 from ...solver.errors import InputError
 from ...solver.problem import Instance
+from ..answers import surface_rows, surfaces
+from ..sampling import GridStudy
 from .catalogue import EXPERIMENTS
 from .claims import Judged, judge
 from .design import Design, Experiment, Variant
@@ -108,7 +111,10 @@ def reproduce(
             return Reproduction(str(expected), [], expected, nothing_run(expected))
         job.watcher.say(str(expected))
         began = time.monotonic()
+        study = GridStudy(job, [variant.settings for variant in variants], seeds) if experiment.ranks_settings else None
         grid = run_grid(job, labels, [Entry.of(problem) for problem in problems], runs)
+        extras = _tell(study, grid) if study else {}
+        planes = surfaces(job, runs, max(run.restarts for run in runs)) if _varies("i_max", variants) else []
         further = experiment.further(grid, job.history, changed) if experiment.further else {}
         results = Results.of(grid, further, design.time_limit is not None)
         judged = [judge(claim, results) for claim in experiment.claims]
@@ -121,6 +127,7 @@ def reproduce(
             "options": instance_options,
             "grid": grid.to_json(),
             "further": further,
+            "surfaces": planes,
             "estimate": expected.to_json(),
             "cpu_seconds": job.cpu_seconds,
             "wall_seconds": time.monotonic() - began,
@@ -129,8 +136,15 @@ def reproduce(
         if not job.cpu_seconds and (before := job.history.job(job.id).result):
             result |= {key: before[key] for key in ("estimate", "cpu_seconds", "wall_seconds")}
         summary = job.finish(result, lambda: write_page(paper_page(job.history, job.id), job.folder))
+    summary |= extras | ({"surface": list(surface_rows(planes))} if _varies("i_max", variants) else {})
     apart = sum(record.cpu_seconds for record in grid.records)
     return Reproduction(said, judged, expected, summary, time.monotonic() - began, apart)
+
+
+def _tell(study: GridStudy, grid: Grid) -> dict[str, Any]:
+    for cell in range(len(grid.labels)):
+        study.tell(cell, [record for instance in range(len(grid.instances)) for record in grid.cell(cell, instance)])
+    return {"optuna": study.location}
 
 
 def _checked(name: str, design: Design, instance_options: Mapping[str, Any]) -> Experiment:

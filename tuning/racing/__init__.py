@@ -1,6 +1,5 @@
 """The race: which run is made next, which trials are dropped, and which one wins."""
 
-from . import explanations
 from .forecast import Forecast
 from .journal import Journal
 from .ledger import Event, Ledger

@@ -42,6 +42,11 @@ class Numbers:
             return None
         return [self._nearest(self.low + index * step) for index in range(self._steps(step) + 1)]
 
+    def spread(self, most: int) -> list[Value]:
+        """Evenly from `low` to `high`, or all values if they are no more than `most`."""
+        places = (np.geomspace if self.log else np.linspace)(self.low, self.high, most).tolist()
+        return self.values(most) or list(dict.fromkeys(map(self._nearest, places)))
+
     def extremes(self) -> list[Value]:
         return [self._nearest(self.low), self._nearest(self.high)]
 
@@ -109,6 +114,9 @@ class Choices:
 
     def values(self, most: int) -> list[Value] | None:
         return list(self.options) if len(self.options) <= most else None
+
+    def spread(self, most: int) -> list[Value]:
+        return list(self.options)
 
     def extremes(self) -> list[Value]:
         return list(self.options)

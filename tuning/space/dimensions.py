@@ -110,7 +110,7 @@ class Families(Dimension):
 
     def points(self, most: int) -> list[Point] | None:
         found: list[Point] = []
-        for family, coefficients in self._families():
+        for family, coefficients in self.families():
             if (points := self._combinations(coefficients, most)) is None:
                 return None
             found += [{**family, **point} for point in points]
@@ -118,12 +118,13 @@ class Families(Dimension):
 
     def guesses(self, value: Any, sizes: Sequence[Size]) -> Iterator[Point]:
         written = {1.0, *map(float, re.findall(r"\b\d+\.?\d*", str(value)))}
-        for family, coefficients in self._families():
+        for family, coefficients in self.families():
             options = [sorted(filter(self.axes[name].holds, written)) for name in coefficients]
             for numbers in itertools.islice(itertools.product(*options), 200):
                 yield {**family, **dict(zip(coefficients, numbers, strict=True))}
 
-    def _families(self) -> Iterator[tuple[Point, list[str]]]:
+    def families(self) -> Iterator[tuple[Point, list[str]]]:
+        """Each formula, with the axes of its coefficients."""
         choice = f"{self.name}.formula"
         for text in self.axes[choice].extremes():
             yield {choice: text}, self.used_axes({choice: text})[1:]

@@ -18,7 +18,9 @@ def search_progress(study: Study, race: Race) -> tuple[float, str]:
     else:
         stage = f"trial {len(ledger.trials)}" + (f" of {budget.trials}" if math.isfinite(budget.trials) else "")
     leader = ledger.leaders[-1][1] if ledger.leaders else 0
-    text = f"{stage}, {finished:,} runs" + (f", trial {leader} leads" if ledger.leaders else "")
+    text = f"{stage}, {finished:,} run{'s' * (finished != 1)}" + f", trial {leader} leads" * bool(ledger.leaders)
+    if 0 < leader < forecast.trials:
+        text += f" at {math.expm1(forecast.cost.mean[leader] - forecast.cost.mean[0]):+.1%}"
 
     seconds = forecast.seconds if forecast.runs else [ledger.cpu_seconds / max(finished, 1)]
 

@@ -12,6 +12,7 @@ from typing import Any
 from ...experiments.history import History
 from ...experiments.reports import Block, Chart, Code, Number, Page, Paragraph, Section, Table, provenance
 from ...solver.errors import InputError
+from ..answers import curve_charts, surface_section
 from ..sampling import OPTUNA_FILE
 from .charts import Result, cost_label, draw_front, draw_importance, draw_progress, percent
 from .results import commands, setting_text
@@ -22,6 +23,7 @@ _CHOICES = {
     "cost": "The winner is the finalist with the least estimated cost.",
     "grid": "Every setting ran on every pair. The winner has the least cost.",
 }
+_PAPERS_NAMES = {"n_p": "N_p (n_p)", "i_max": "I_max (i_max)", "i_ils": "I_ILS (i_ils)"}
 
 
 def study_page(history: History, job_id: str) -> Page:
@@ -29,9 +31,13 @@ def study_page(history: History, job_id: str) -> Page:
     if (result := job.result) is None:
         raise InputError(f"study {job.id} has not finished; repeat its command to go on: {job.command}")
     folder = history.job_folder(job.id)
+    surfaces = result.get("surfaces", {})  # the first release stored none, and no curves
     sections = [
-        _winner(result, folder),
+        _winner(result),
+        *_curves(result),
+        *surface_section(surfaces.get("instances", ()), f"those of the {surfaces.get('of')}'s validation runs"),
         _validation(result),
+        Section("To use the winner", [*map(Code, commands(result, folder)), *map(Paragraph, result["notes"])]),
         _front(result),
         _reasons(result),
         _search(result, folder),
@@ -50,26 +56,62 @@ def trial_table(result: Result, numbers: Sequence[int]) -> tuple[list[str], list
         rows.append(
             [
                 trial["trial"],
-                *(setting_text(trial["settings"][name]) for name in names),
+                *(setting_text(trial.get("printed", trial["settings"])[name]) for name in names),
                 Number(percent(trial), "{:+.2f}") if known else None,
+                None
+                if not known or trial["trial"] == result["reference"]
+                else "measured"
+                if trial["measured"]
+                else "estimated",
                 Number(trial["cpu_seconds"], "{:,.3f}") if known else None,
                 trial["runs"],
                 ", ".join([*roles, trial["reason"] if trial["status"] == "dropped" else trial["status"]]),
             ]
         )
-    return ["Trial", *names, cost_label(result), "CPU seconds", "Runs", "Status"], rows
+    return ["Trial", *names, cost_label(result), "Cost is", "CPU seconds", "Runs", "Status"], rows
 
 
-def _winner(result: Result, folder: Path) -> Section:
-    start, winner = result["trials"][0]["settings"], result["winner"]["settings"]
-    rows = [(name, setting_text(start.get(name, value)), setting_text(value)) for name, value in winner.items()]
-    caption = f"Trial {result['winner']['trial']}. All other parameters are those of the preset {result['preset']}."
-    blocks: list[Block] = [Table("winner", caption, ("Parameter", "Start", "Winner"), rows)]
+def estimates_note(result: Result) -> str:
+    """Where the costs in a table of trials come from."""
+    pairs = result["search"]["final_pairs"]
+    measured = f"A measured cost is the geometric mean of the ratios to the start on the same {pairs} pairs. "
+    estimated = "An estimated cost is the model's, which draws a trial with few runs towards similar settings. "
+    kinds = {trial["measured"] for trial in result["trials"] if trial["relative_cost"] is not None}
+    warning = "These figures chose the winner, so they flatter it: quote the validation."
+    return measured * (True in kinds) + estimated * (False in kinds) + warning
+
+
+def _winner(result: Result) -> Section:
+    first, winner = result["trials"][0], result["winner"]["settings"]
+    start = first.get("printed", first["settings"])
+    rows = [
+        (
+            _PAPERS_NAMES.get(name, name),
+            *(setting_text(each).replace("*", "·") for each in (value, start.get(name, value))),
+        )
+        for name, value in sorted(winner.items(), key=lambda item: [*_PAPERS_NAMES, item[0]].index(item[0]))
+    ]
+    caption = (
+        f"The winner is trial {result['winner']['trial']}. Other parameters are as in the preset {result['preset']}."
+    )
+    texts = list(result.get("edges", ()))
     if any("rung(" in str(value) for value in winner.values()):
-        blocks.append(Paragraph("rung(x) is the nearest of 1, 2, 3, 5, 7, 10, 15, 20, 30, 50 and so on."))
+        texts.append("rung(x) is the nearest of 1, 2, 3, 5, 7, 10, 15, 20, 30, 50 and so on.")
     if result["time_limit"] is not None:
-        blocks.append(Paragraph(f"Each run had a limit of {result['time_limit']} CPU seconds."))
-    return Section("The winner", [*blocks, *map(Code, commands(result, folder)), *map(Paragraph, result["notes"])])
+        texts.append(f"Each run had a limit of {result['time_limit']} CPU seconds.")
+    if result["effort"] != 1:
+        texts.append(f"I_ILS includes the study's effort of {result['effort']:g}.")
+    table = Table("winner", caption, ("Parameter", "Winner", "Start"), rows)
+    return Section("What to set", [table, *([Paragraph(" ".join(texts))] if texts else [])])
+
+
+def _curves(result: Result) -> list[Section]:
+    method = (
+        f"The curves are estimates from the model of all {result['search']['runs']:,} training runs, with the other "
+        "parameters at the winner's values. Where the interval holds 0, the value may be as good as the winner's."
+    )
+    charts = curve_charts(result.get("curves", ()))
+    return [Section("Cost and time against each parameter", [*charts, Paragraph(method)])] if charts else []
 
 
 def _validation(result: Result) -> Section:
@@ -78,13 +120,15 @@ def _validation(result: Result) -> Section:
     if result["winner"]["trial"] == 0:
         return Section("Validation", [Paragraph("The start won, so there is no change to validate.")])
     if found["over"] == "instances":
-        scope = "The interval for all is over instances, and so speaks of other instances like these. A class's is"
+        scope = "The interval for all is over instances, so it holds for others like these. The classes' are"
     else:
         scope = "The intervals are"
     method = (
-        f"The start and the winner ran on {unseen} that the search never saw. Changes are geometric means of paired "
-        f"ratios, with 95% Student intervals; below 0 the winner is better. {scope} over runs, which speaks of these "
-        "instances only. The classes' intervals are not corrected for there being several."
+        f"The start and the winner, as printed above, ran on {unseen} that the search never saw. Changes are geometric "
+        "means over pairs of runs with the same instance and seed, with 95% intervals from a paired t-test that allows "
+        f"for skewed noise; below 0 the winner is better. {scope} over runs, so they hold for these instances only. "
+        "The classes' intervals are not corrected for multiple testing. CPU times are compared only where the two runs "
+        "were timed side by side."
     )
     measures = ("Runs of each", "Cost", "CPU time", "Start's seconds", "Winner's seconds")
     classes = [
@@ -113,16 +157,9 @@ def _change(change: Sequence[float | None], style: str) -> Number | None:
 
 
 def _front(result: Result) -> Section:
-    pairs = result["search"]["final_pairs"]
-    if result["winner"]["measured"]:
-        source = f"A finalist's cost is the geometric mean of its ratios to the start on the same {pairs} pairs."
-        source += " Other trials ran on fewer, so theirs is the model's estimate." * (result["objective"] != "grid")
-    else:
-        source = f"Costs are the model's estimates from paired runs. The finalists ended on the same {pairs} pairs."
     cap = f" Only settings whose mean CPU time is at most {result['cap']:g} s count." if result["cap"] else ""
-    warning = "These figures chose the winner, so they flatter it: quote the validation."
     blocks: list[Block] = [
-        Paragraph(f"{_CHOICES[result['objective']]}{cap} {source} {warning}"),
+        Paragraph(f"{_CHOICES[result['objective']]}{cap} {estimates_note(result)}"),
         Chart("front", "Cost against CPU time on the training instances, by trial.", partial(draw_front, result)),
         Table("front", "The finalists that no other beats in both.", *trial_table(result, result["front"])),
     ]
@@ -166,7 +203,11 @@ def _search(result: Result, folder: Path) -> Section:
     blocks: list[Block] = [
         Paragraph(f"{result['stopped']} {spending}"),
         Chart("progress", caption, partial(draw_progress, result), (7.0, 2.4)),
-        Table("trials", "All trials.", *trial_table(result, range(len(trials)))),
+        Table(
+            "trials",
+            "All trials. Where I_ILS was rounded to a ladder, the formula gives its mean.",
+            *trial_table(result, range(len(trials))),
+        ),
     ]
     if failed := [(trial["trial"], trial["reason"]) for trial in trials if trial["status"] == "failed"]:
         blocks.append(Table("failed-trials", "Failed trials.", ("Trial", "First cause"), failed))
@@ -175,7 +216,9 @@ def _search(result: Result, folder: Path) -> Section:
     blocks += [
         Table("space", "The space.", ("Parameter", "Values"), space),
         Table("instances", "The instances.", ("Use", "Instances"), instances),
-        Paragraph("To explore the trials, install the extra `dashboard` and run:"),
+        Paragraph(
+            f"The sampler was {result.get('sampler', 'race')}. With the extra `dashboard`, this opens the Optuna study:"
+        ),
         Code(shlex.join(["optuna-dashboard", str(folder / OPTUNA_FILE)])),
     ]
     return Section("How the search went", blocks)

@@ -1,18 +1,21 @@
 """A finished study as plain data, which the history stores and the report reads, and as the object that users get."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import optuna
 
+from ...experiments.comparison import map_of
 from ...solver.running import working_tree
-from ..racing import Event, Standings, explanations
+from ..answers import curves, edges, importance, printable, steps
+from ..racing import Event, Standings
 from ..space import Setting
 from . import validation
 from .definition import Study
+from .validation_runs import Validated
 
 PRESET_FILE = "winner.toml"
 _BUDGET_FLAGS = {"trials": "--trials", "runs": "--runs", "CPU time": "--cpu-seconds"}
@@ -36,10 +39,10 @@ class Tuned:
 
 
 def result_of(
-    study: Study, standings: Standings, printed: Setting, checks: Sequence[validation.RunPair], events: list[Event]
+    study: Study, standings: Standings, printed: Setting, checks: Validated, events: list[Event]
 ) -> dict[str, Any]:
     ledger, winner, rows = standings.race.ledger, standings.winner, standings.rows()
-    found = validation.summary(checks, study.holds_out)
+    found = validation.summary(checks.pairs, study.holds_out, {each.key: map_of(each) for each in study.validation})
     verdict, answer = validation.verdict(found, winner.number)
     cap = study.objective.cap
     if not rows[winner.number]["within_cap"]:
@@ -50,6 +53,9 @@ def result_of(
     if cap is not None and rows[winner.number]["within_cap"] and (found["winner_seconds"] or 0) > cap:
         answer += f" In validation the winner took {found['winner_seconds']:.3g} s on average, which is over the cap."
     assert ledger.finals
+    shares = importance(standings)
+    for row in rows:
+        row["printed"] = printed if row["trial"] == winner.number else printable(row["settings"], study.sizes)
     return {
         "answer": answer,
         "verdict": verdict,
@@ -82,8 +88,10 @@ def result_of(
             "validation": sorted(instance.name for instance in study.validation),
         },
         "space": study.keys.space,
-        "importance": explanations.importance(standings),
-        "steps": explanations.steps(standings),
+        "importance": shares,
+        "curves": curves(standings, [row["parameter"] for row in shares], study.sizes),
+        "edges": edges(study.space, winner.candidate),
+        "steps": steps(standings),
         "events": events,
     }
 

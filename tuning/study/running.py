@@ -15,7 +15,7 @@ from ...experiments.reports import write_page
 from ...experiments.runs import JobRecord, canonical
 from ...solver.errors import InputError
 from ...solver.running import write_preset
-from ..answers import printable
+from ..answers import printable, surfaces
 from ..racing import Standings
 from ..sampling import OPTUNA_FILE, study_name
 from ..space import Setting
@@ -89,6 +89,8 @@ def _conduct(study: Study, job: Job) -> Tuned:
         row["optuna_trial"] = driver.live.numbers[row["trial"]]
     for row in rows:
         job.log_trial(str(row["trial"]), row["settings"], [], row["relative_cost"])
+    pool = max(checks.runs, key=lambda name: (sum(run.restarts * run.restart_size for run in checks.runs[name]), name))
+    result["surfaces"] = {"of": pool, "instances": surfaces(job, checks.runs[pool])}
     result["optuna"] = {"storage": study.storage.label(job.folder), "study": study_name(job.id)}
     preset_file, optuna_file = job.folder / PRESET_FILE, job.folder / OPTUNA_FILE
     write_preset(preset_file, study.solver.preset, settings, f"The winner of study {job.id}.\n{result['answer']}")
@@ -104,8 +106,9 @@ def _conduct(study: Study, job: Job) -> Tuned:
 def _winner(study: Study, driver: Driver, standings: Standings) -> tuple[Standings, Setting]:
     """With its setting as it is printed and validated. Until a finished study gets new runs, it keeps its winner."""
     ledger, earlier = standings.race.ledger, driver.earlier
-    runs = [(len(trial.asked), len(trial.failures)) for trial in ledger.trials]
-    if runs != [(row["runs"], row["failed_runs"]) for row in earlier.get("trials", ())]:
+    rows = earlier.get("trials", ())
+    has_new_runs = [len(trial.asked) for trial in ledger.trials] != [row["runs"] for row in rows]
+    if has_new_runs or any(row["status"] == "failed" and not ledger.trials[row["trial"]].failures for row in rows):
         return standings, printable(standings.winner.candidate.setting, study.sizes)
     setting = {name: earlier["winner"]["settings"][name] for name in study.space.start.setting}
     if not any("validation" in event for event in driver.journal.events):  # the first release always began at seed 0

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ...experiments.jobs import Job
 from ...experiments.runs import RunRecord, RunSpec
@@ -15,7 +16,12 @@ FEWEST_PAIRS = 16  # by default, with at least two seeds
 MOST_SEEDS_BY_DEFAULT = 20
 
 
-def validate(study: Study, job: Job, journal: Journal, winner: Setting, pair_seconds: float) -> list[RunPair]:
+class Validated(NamedTuple):
+    pairs: list[RunPair]
+    runs: dict[str, list[RunSpec]]  # the "start"'s and the "winner"'s
+
+
+def validate(study: Study, job: Job, journal: Journal, winner: Setting, pair_seconds: float) -> Validated:
     """The start's and the winner's run on each pair. Decisions go to the journal, so that a repeat makes the same."""
     count, instances = _pair_count(study, journal, pair_seconds), study.validation
     settings = [study.space.start.setting, winner][: 1 + (winner != study.space.start.setting)]
@@ -32,8 +38,10 @@ def validate(study: Study, job: Job, journal: Journal, winner: Setting, pair_sec
         blocks = range(0, MOST_SEEDS - seeds + 1, seeds) if len(settings) > 1 else ()
         first_seed = next((first for first in blocks if _is_untouched(job, runs_from(first))), 0)
         journal.write({"validation": {"settings": winner, "first_seed": first_seed}})
-    records = _run(job, journal, runs_from(first_seed), len(settings))
-    return list(zip(records[:: len(settings)], records[len(settings) - 1 :: len(settings)], strict=True))
+    runs, rivals = runs_from(first_seed), len(settings)
+    records = _run(job, journal, runs, rivals)
+    pairs = list(zip(records[::rivals], records[rivals - 1 :: rivals], strict=True))
+    return Validated(pairs, {"start": runs[::rivals], "winner": runs[rivals - 1 :: rivals]})
 
 
 def pairs_within_budget(study: Study, pair_seconds: float) -> int:

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from simulated_races import CASES, CLASSES, Case, Simulation
 
-from vrptune.tuning.racing import choosing, explanations
+from vrptune.tuning.answers import explanations
+from vrptune.tuning.racing import choosing
 from vrptune.tuning.racing.pairs import Pairs, varied
 from vrptune.tuning.racing.standings import Standings
 from vrptune.tuning.racing.trials import Budget

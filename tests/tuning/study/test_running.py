@@ -85,7 +85,10 @@ def test_the_report_and_the_optuna_study_hold_the_result(built_in, workspace):
     page = study_page(History(workspace), tuned.data["job"])
     paragraphs = [block.text for section in page.sections for block in section.blocks if isinstance(block, Paragraph)]
     assert page.answer == tuned.answer and any("reached the budget of trials" in text for text in paragraphs)
-    assert {path.stem for path in tuned.report.parent.glob("figures/*.svg")} == {"front", "progress", "importance"}
+    assert {path.stem for path in tuned.report.parent.glob("figures/*.svg")} == {
+        *("front", "progress", "importance", "surface"),
+        *("against-n_p", "against-i_max", "against-i_ils"),
+    }
     storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(str(tuned.optuna_file)))
     stored = optuna.load_study(study_name=None, storage=storage)
     trials, rows = stored.trials, tuned.data["trials"]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .standings import Standings
+from ..racing import Standings
 
 SAMPLES = 400
 
