@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from ..errors import InputError
-from ..problem import READING_OPTIONS, Instance, InstanceOptions, checked_options
+from ..problem import MAX_CUSTOMERS, READING_OPTIONS, Instance, InstanceOptions, checked_options
 from .formats import is_dimacs, is_solomon, is_vrplib, read_dimacs, read_json, read_solomon, read_vrplib
 from .nodes import Reading, class_of
 from .parsing import UnknownLayout, content_lines, decode, read_bytes
-from .tabular import is_workbook, read_text_table, read_workbook, recognise
+from .tabular import is_workbook, read_text_table, read_workbook, recognise, too_many_rows
 
 _MAX_NOTES = 20
+_LINES_TO_DETECT = 4 * MAX_CUSTOMERS  # enough to tell the layout, so that a huge table is refused quickly
 
 
 def read_instance(path: str | PathLike[str], **options: Unpack[InstanceOptions]) -> Instance:
@@ -51,15 +52,18 @@ def _by_layout(data: bytes, reading: Reading) -> Instance:
         return read_json(text, reading)
     if re.match(r"\s*<[?!a-zA-Z]", text):
         raise UnknownLayout("is a web page or XML; download the raw file, or save the data as CSV")
-    lines = content_lines(text)
+    lines = content_lines(text, _LINES_TO_DETECT)
+    is_cut = len(lines) == _LINES_TO_DETECT
     if is_vrplib(lines):
         _refuse_table_options(reading, "VRPLIB")
-        return read_vrplib(lines, reading)
+        return read_vrplib(content_lines(text) if is_cut else lines, reading)
     if is_dimacs(lines) and not _is_header_of_two(lines[0].text):
         _refuse_table_options(reading, "DIMACS")
-        return read_dimacs(lines, reading)
+        return read_dimacs(content_lines(text) if is_cut else lines, reading)
     # A header that is written as a comment, as NumPy does, still says what the columns are.
     if is_solomon(lines, reading) and not _has_commented_header(text, lines[0].number):
+        if is_cut:
+            raise too_many_rows(lines[-1].place)
         return read_solomon(lines, reading)
     return read_text_table(text, reading)
 

@@ -176,8 +176,8 @@ def _other_reading(data: bytes, guess: str) -> str:
     return f"if {read!r} should be {meant!r}, give --encoding {other}"
 
 
-def content_lines(text: str) -> list[Line]:
-    """The lines that hold more than separators, without comment lines."""
+def content_lines(text: str, most: int | None = None) -> list[Line]:
+    """The lines that hold more than separators, without comment lines. Only the first `most` are returned."""
     lines = []
     for number, line in enumerate(text.split("\n"), 1):
         if len(line) > MAX_LINE_LENGTH:
@@ -185,6 +185,8 @@ def content_lines(text: str) -> list[Line]:
         bare = line.strip(' \t,;"')
         if bare and not bare.startswith(("#", "//")):
             lines.append(Line(number, line.strip()))
+            if len(lines) == most:
+                break
     return lines
 
 
