@@ -15,7 +15,7 @@ def record(cost, seconds=1.0, key="", **more):
     """A cost of NaN is a failed run."""
     times = {"cpu_seconds": seconds, "wall_seconds": seconds}
     metrics = {"cost": cost, "vehicles": 3, "split_customers": 0, "extra_visits": 0, "token_visits": 0, **times}
-    origin = {"job": "job", "cpu_model": "cpu", "created": NOW, "derived": False}
+    origin = {"cpu_model": "cpu", "created": NOW, "derived": False}
     error = "crashed" if math.isnan(cost) else None
     return SimpleNamespace(**origin | more, key=key, error=error, metrics=metrics, cost=cost, cpu_seconds=seconds)
 

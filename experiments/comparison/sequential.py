@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from ..jobs import Job
 from ..runs import RunRecord, RunSpec
+from ..statistics import TIE
 from .findings import Finding, Stop, groups_of
-from .grid import Entry, Grid, run_variants
+from .grid import Entry, Grid, known_mean, run_variants
 from .verdicts import Rules, judge
 from .wording import EvidenceLog
 
 GROWTH = 0.2  # a round adds this share to a group's seeds, and at least one
+LEAST_SHARE = 0.25  # of the noisiest class's seeds, since a class may only seem quiet
 PATIENCE = 5  # seeds, after which failed runs may end the attempt at a verdict on cost
 MOST_SEEDS = 1000
 
@@ -31,9 +33,10 @@ class Slot(NamedTuple):
 def next_seed_counts(grid: Grid, findings: Sequence[Finding], fewest_runs: int = 1) -> NDArray:
     """The seeds that each solver should have on each instance after the next round.
 
-    In each undecided group, the instances with the fewest seeds get more. `fewest_runs` keeps all workers busy.
+    An undecided group gets more seeds, most of them in its noisiest classes. `fewest_runs` keeps all workers busy.
     """
     counts, groups, costs = grid.seed_counts, groups_of(grid.instances), grid.paired_costs()
+    classes = np.array([entry.instance_class for entry in grid.instances])
     open_groups = []
     for number, finding in enumerate(findings):
         solver, group = 1 + number // len(groups), groups[number % len(groups)]
@@ -41,19 +44,34 @@ def next_seed_counts(grid: Grid, findings: Sequence[Finding], fewest_runs: int =
         members = [index for index in group.members if solvable[index]]
         if finding.on_these.verdict != "undecided" or not members:
             continue
-        seeds = int(counts[solver, members].min())
+        own = counts[solver, members]
+        shares = _shares(costs[solver - 1].differences[members], classes[members])
+        seeds = int((own / shares).min() + TIE)
         held_open_by_failures = finding.failures != "none" and finding.on_these.more is None and seeds >= PATIENCE
         if seeds < MOST_SEEDS and not held_open_by_failures:
-            open_groups.append((solver, members, seeds))
+            open_groups.append((solver, members, seeds, shares))
     wanted = counts.copy()
     for least_step in range(1, fewest_runs + 1):
-        for solver, members, seeds in open_groups:
-            target = seeds + max(least_step, int(GROWTH * seeds))
-            wanted[solver, members] = np.maximum(wanted[solver, members], target)
+        for solver, members, seeds, shares in open_groups:
+            target = np.ceil(shares * (seeds + max(least_step, int(GROWTH * seeds)))).astype(int)
+            wanted[solver, members] = np.maximum(wanted[solver, members], np.maximum(target, 2))
         wanted[0] = wanted.max(axis=0)
         if (wanted - counts).sum() >= fewest_runs:
             break
     return wanted
+
+
+def _shares(differences: NDArray, classes: NDArray) -> NDArray:
+    """Each instance's seeds, as a share of the noisiest class's: in proportion to its class's noise (Neyman)."""
+    squares = (differences - known_mean(differences, axis=1)[:, None]) ** 2
+    noise = np.zeros(len(classes))
+    for name in set(classes):
+        own = squares[classes == name]
+        freedom = np.maximum(np.isfinite(own).sum(axis=1) - 1, 0).sum()
+        if not freedom:
+            return np.ones(len(classes))
+        noise[classes == name] = math.sqrt(np.nansum(own) / freedom)
+    return np.maximum(noise / noise.max(), LEAST_SHARE) if noise.max() > TIE else np.ones(len(classes))
 
 
 class SequentialComparison:

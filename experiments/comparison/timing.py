@@ -9,8 +9,8 @@ _BUDGET = ("i_max", "i_ils")
 
 
 def timed_together(rivals: Sequence[RunRecord]) -> bool:
-    """Whether one job made these runs on one CPU model, side by side or one right after the other."""
-    if any(run.error for run in rivals) or len({(run.job, run.cpu_model) for run in rivals}) > 1:
+    """Whether these runs were made on one CPU model, side by side or one right after the other."""
+    if any(run.error for run in rivals) or len({run.cpu_model for run in rivals}) > 1:
         return False
     if not all(any(_was_read_from(run, source) for source in rivals) for run in rivals if run.derived):
         return False

@@ -8,6 +8,8 @@ from scipy.special import stdtr, stdtrit  # the functions behind scipy.stats.t, 
 
 TIE = 1e-9  # log costs closer than this differ by rounding alone
 FEWEST_RUNS = 3  # fewer give no test and no interval
+# Skewness moves a quantile t by (2t² + 1)/6 times as much (Cornish and Fisher). This is that over t, at t = 2.5.
+WIDENING = 0.9
 
 
 class Interval(NamedTuple):
@@ -60,13 +62,17 @@ class Estimate:
     skewness: Sides = NO_ALLOWANCE  # of the mean's own distribution
     bias: Sides = NO_ALLOWANCE  # how far missing observations may have moved the mean
 
+    @property
+    def _errors(self) -> Sides:
+        """Student's interval is too short on the side of a long tail."""
+        return Sides(*(self.error * (1 + WIDENING * skewness) for skewness in self.skewness))
+
     def p_value(self, value: float, sequential: bool = False) -> float:
         """Two-sided, against the hypothesis that the true mean is `value`."""
         if not math.isfinite(self.error):
             return 1.0
         side = value > self.mean
-        distance = (abs(value - self.mean) - self.bias[side]) / max(self.error, TIE)
-        t = _without_skew(distance, self.skewness[side])
+        t = max(abs(value - self.mean) - self.bias[side], 0) / max(self._errors[side], TIE)
         if not sequential:
             return 2 * float(stdtr(self.freedom, -t))
         n, ratio = self.count + 1, t * t / self.freedom
@@ -78,9 +84,7 @@ class Estimate:
         t = self.critical(1 - confidence, sequential)
         if not math.isfinite(t * self.error):
             return Interval(self.mean)
-        below, above = (
-            self.error * _with_skew(t, skewness) + bias for skewness, bias in zip(self.skewness, self.bias, strict=True)
-        )
+        below, above = (t * error + bias for error, bias in zip(self._errors, self.bias, strict=True))
         return Interval(self.mean, self.mean - below, self.mean + above)
 
     def critical(self, level: float, sequential: bool = False) -> float:
@@ -90,14 +94,3 @@ class Estimate:
         n = self.count + 1
         root = (n / level**2) ** (1 / (self.freedom + 1))
         return math.sqrt(self.freedom * (root - 1) / (1 - root / n)) if root < n else math.inf
-
-
-def _with_skew(t: float, skewness: float) -> float:
-    """A quantile of the t statistic on the side of the long tail, by the Cornish-Fisher expansion."""
-    return t + skewness * (2 * t * t + 1) / 6
-
-
-def _without_skew(t: float, skewness: float) -> float:
-    """The inverse of `_with_skew`."""
-    excess = max(t - skewness / 6, 0.0)
-    return 2 * excess / (1 + math.sqrt(1 + 4 * skewness * excess / 3))

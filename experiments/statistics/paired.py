@@ -73,8 +73,9 @@ class PairedRuns:
         parts = np.maximum(parts, TIE**2) / instances**2
         variance, degrees = float(parts.sum()), np.maximum(counts - 1, 1)
         # Welch's degrees of freedom, in the form that corrects for the error in each instance's variance.
-        freedom = min(variance**2 / float((parts**2 / (degrees + 2)).sum()) - 2, int(degrees.sum()) - single.any())
-        effective_pairs = variance**2 / float((parts**2 / counts).sum())
+        squares = parts**2 / (degrees + 2)
+        freedom = min(variance**2 / float(squares.sum()) - 2, int(degrees.sum()) - single.any())
+        effective_pairs = min(variance**2 / float((squares * degrees / counts).sum()), pairs)
         skewness = Sides(*(side / math.sqrt(effective_pairs) for side in (self.whole or self)._skewness))
         error = math.sqrt(variance + self._unseen_variance(variance))
         return Estimate(mean, error, freedom, pairs, skewness, self._bias())

@@ -19,6 +19,7 @@ ClaimVerdict = Literal["supported", "contradicted", "undecided"]
 
 PERCENT, SHARE, COUNT = "{:+.2f}%", "{:.0f}%", "{:+.2f}"
 NEGLIGIBLE = 0.5  # per cent of cost
+MOST_LEFT_OUT = 0.2  # the share of its instances on which runs may fail before a claim is not judged
 _ROUNDING = 1e-7
 
 
@@ -76,15 +77,17 @@ class Judged(NamedTuple):
     claim: Claim
     ours: Interval | None
     verdict: ClaimVerdict
-    reason: str = ""  # why there is no figure
+    reason: str = ""  # why there is no figure, or why it lacks some instances
 
 
 def judge(claim: Claim, results: Results) -> Judged:
     results = results.where(claim.scope.holds(results))
     if not results.names.size:
         return Judged(claim, None, "undecided", "no such instances")
-    if np.isnan(results.metrics["cost"]).any():
+    failed = np.isnan(results.metrics["cost"]).any(axis=(0, 2))
+    if failed.mean() > MOST_LEFT_OUT:
         return Judged(claim, None, "undecided", "runs failed")
+    results, left_out = results.where(~failed), int(failed.sum())
     if claim.about_time and results.equal_time:
         return Judged(claim, None, "undecided", "time was fixed")
     if claim.about_time and not (results := results.where(results.timed_together)).names.size:
@@ -92,7 +95,7 @@ def judge(claim: Claim, results: Results) -> Judged:
     ours = claim.measure(results)
     if math.isnan(ours.estimate):
         return Judged(claim, None, "undecided", "no such instances")
-    return Judged(claim, ours, claim.rule.verdict(ours))
+    return Judged(claim, ours, claim.rule.verdict(ours), f"{left_out} left out: runs failed" if left_out else "")
 
 
 def claims_table(judged: Sequence[Judged]) -> Table:
@@ -102,7 +105,7 @@ def claims_table(judged: Sequence[Judged]) -> Table:
             claim.paper or None,
             Number.of(ours, claim.style) if ours else reason,
             claim.rule.text,
-            verdict,
+            f"{verdict} ({reason})" if ours and reason else verdict,
         )
         for claim, ours, verdict, reason in judged
     ]

@@ -2,10 +2,14 @@
 
 import json
 
+import numpy as np
 import pytest
+from made_up_grids import grid_of
 from toy_solver import ENTRY, TOY, Listener, toy_instance
 
 from vrptune import History, compare
+from vrptune.experiments.comparison.sequential import next_seed_counts
+from vrptune.experiments.comparison.verdicts import Rules, judge
 from vrptune.experiments.runs import Solver
 from vrptune.solver.errors import InputError
 from vrptune.solver.running import Snapshot
@@ -47,6 +51,13 @@ def test_seeds_go_where_a_verdict_is_open(decided):
     assert min(seeds[2:4]) > max(seeds[4:])
     log = listener.said[listener.said.index(next(line for line in listener.said if "overall cost" in line)) + 1 :]
     assert log[0].split()[-1].endswith("%") and log[-1].split()[-1] == "worse"
+
+
+def test_an_open_overall_verdict_spends_most_seeds_on_the_noisy_class():
+    costs = np.ones((2, 12, 4))
+    costs[1, 6:] += [-0.1, 0.1, -0.1, 0.1]
+    grid = grid_of(costs, ["quiet"] * 6 + ["noisy"] * 6)
+    assert next_seed_counts(grid, judge(grid, Rules(0.5, 0))).tolist() == [[4] * 6 + [5] * 6] * 2
 
 
 def test_a_decided_comparison_repeats_without_a_run_and_keeps_its_report(decided, cli):

@@ -99,6 +99,12 @@ def test_two_runs_carry_no_interval():
     assert "cannot yet be told from old (cost +10.00%, about 1 more seed" in answer(findings, "old", 0.5)
 
 
+def test_a_change_that_rounds_to_zero_has_no_minus_sign():
+    costs = equal_solvers(np.random.default_rng(7))[[0, 0]]
+    costs[1] *= 1 - 1e-6
+    assert "(cost 0.00% [" in said(by_group(costs))
+
+
 def test_instances_on_one_map_speak_only_for_that_map():
     found = by_group(equal_solvers(np.random.default_rng(6)), maps=["one"] * 12)
     assert "On other instances with the same customer locations" in said(found)

@@ -109,8 +109,23 @@ def test_best_means_the_cheapest_run():
     assert (results.of_seeds("extra_visits", "best")[1, 0], results.of_seeds("extra_visits", "mean")[1, 0]) == (6, 4)
 
 
-def test_a_failed_run_leaves_its_claims_undecided(tmp_path):
-    """It does not drop out, claims about other instances stand, and the plots can still be drawn."""
+def test_one_failed_run_hides_no_verdict():
+    """Its instance is left out, and the table says so."""
+    results = figure_1("wrong")
+    results.metrics["cost"][0, 0, 0] = np.nan
+    table = claims_table([judge(claim, results) for claim in EXPERIMENTS["figure-1"].claims])
+    assert {row[-1] for row in table.rows} == {"contradicted (1 left out: runs failed)"}
+
+
+def test_times_that_were_measured_apart_decide_no_claim():
+    results = figure_1("right")
+    results.timed_together[:] = False
+    judged = [judge(claim, results) for claim in EXPERIMENTS["figure-1"].claims]
+    assert [one.verdict for one in judged] == ["supported", "supported", "undecided", "supported"]
+
+
+def test_failures_on_many_instances_leave_their_claims_undecided(tmp_path):
+    """Claims about other instances stand, and the plots can still be drawn."""
     results = splitting("noisy")
     for values in results.metrics.values():
         values[1, -1, 0] = np.nan

@@ -50,7 +50,7 @@ def test_the_interval_holds_for_new_instances(instances):
 
 
 @pytest.mark.parametrize(
-    "start", [{"job": "other"}, {"cpu_model": "other"}, {"created": made_up_grids.NOW - timedelta(hours=1)}]
+    "start", [{"cpu_model": "other"}, {"created": made_up_grids.NOW - timedelta(hours=1)}]
 )
 def test_times_that_were_measured_apart_are_not_compared(start):
     found = summary(pairs_of(0, -1, noise=0.001, **start), holds_out=True)
