@@ -170,12 +170,12 @@ LOOKED_AT = [*list(WORLDS)[:3], "no randomness against exponential noise", "dear
 CASES = {
     **{
         f"compare, {count} × {seeds}: {name}": partial(fixed_seeds, world, count, seeds)
-        for count, seeds in ((18, 5), (1, 10))
+        for count, seeds in ((18, 5), (1, 5))
         for name, world in WORLDS.items()
     },
     **{
-        f"compare, 18 × {seeds}: {name}": partial(fixed_seeds, WORLDS[name], 18, seeds)
-        for seeds in (1, 2)
+        f"compare, {count} × {seeds}: {name}": partial(fixed_seeds, WORLDS[name], count, seeds)
+        for count, seeds in ((18, 1), (6, 2), (1, 10))
         for name in LOOKED_AT
     },
     "compare: equal rates of failure": failure_rates,

@@ -15,6 +15,7 @@ from .samples import sample_estimate
 # A few runs seldom show how skewed a heuristic's costs are, so the tests allow for this much. The recorded runs in
 # benchmarks/verdicts have a skewness from -1 to 4.
 UPPER_SKEWNESS = 3.0
+JUMP = 0.01  # a usual distance between two local optima, in log cost
 UNKNOWN_SKEWNESS = 1.0  # on both sides of a difference, while there are too few seeds to see its shape
 
 
@@ -114,14 +115,17 @@ class PairedRuns:
         return Sides(shift(reference, np.nanmin(self.differences)), shift(candidate, np.nanmax(self.differences)))
 
     def _unseen_variance(self, seen: float) -> float:
-        """Rivals that repeat a result, or share most of their noise, differ by rare jumps. Allow for one more."""
+        """Allow for one rare jump that has not come up yet, where such jumps decide the mean.
+
+        They do if the rivals repeat a result, if they share most of their noise, or if only one of them has noise.
+        """
         if self.ties == self.pairs:
             return 0.0
         reference, candidate, difference = self._noise_variances
         noise, repeats = reference + candidate, self.ties / self.pairs if seen > (10 * TIE) ** 2 else 1.0
         after_repeats = repeats * max(noise, float(np.nanmax(self.differences**2)))
         after_shared_noise = (max(noise - difference, 0) / 2) ** 2 / max(noise, TIE**2)
-        return max(after_repeats, after_shared_noise) / self.pairs**2
+        return max(after_repeats, after_shared_noise, self._imbalance**4 * JUMP**2) / self.pairs**2
 
     @cached_property
     def _noise_variances(self) -> list[float]:
@@ -131,12 +135,17 @@ class PairedRuns:
         runs = (np.where(self.complete, logs, np.nan)[repeated] for logs in tables)
         return [float(_moments(logs)[2].sum() / max(repeated.sum(), 1)) for logs in runs]
 
+    @property
+    def _imbalance(self) -> float:
+        """From -1, if only the reference has noise, to 1, if only the candidate has."""
+        reference, candidate, _ = self._noise_variances
+        return (candidate**1.5 - reference**1.5) / max(candidate + reference, TIE**2) ** 1.5
+
     @cached_property
     def _skewness(self) -> Sides:
         """The skewness of a pair's difference: what the runs show, or what a few runs could hide if that is more."""
         # Two solvers' skews cancel if their noise is equal. Otherwise the noisier one's remains.
-        reference, candidate, _ = self._noise_variances
-        unequal = (candidate**1.5 - reference**1.5) / max(candidate + reference, TIE**2) ** 1.5
+        unequal = self._imbalance * UPPER_SKEWNESS
         counts, means, variances = _moments(rows := self.differences[self.complete.sum(axis=1) > 2])
         shown = hidden = 0.0
         if variances.sum() > TIE**2:
@@ -146,7 +155,7 @@ class PairedRuns:
             pooled = sample_estimate(self.differences[self.complete])
             shown = (pooled.skewness.above - pooled.skewness.below) * math.sqrt(pooled.count)
             hidden = UNKNOWN_SKEWNESS
-        return Sides(max(-shown, -unequal * UPPER_SKEWNESS, hidden), max(shown, unequal * UPPER_SKEWNESS, hidden))
+        return Sides(max(-shown, -unequal, hidden), max(shown, unequal, hidden))
 
 
 def _moments(rows: NDArray) -> tuple[NDArray, NDArray, NDArray]:

@@ -36,6 +36,7 @@ def summary(pairs: Sequence[RunPair], holds_out: bool, maps: Mapping[str, str] |
         "maps": len({map_of[key] for key in solved}),
         "failed": {"start": sum(bool(a.error) for a, _ in pairs), "winner": sum(bool(b.error) for _, b in pairs)},
         **_changes(pairs, list(map_of.values()) if over_instances else None),
+        "cost_on_these": _changes(pairs)["cost"],
         "classes": {name: _changes(members) for name, members in classes if _without_failures(members)},
         "by_instance": [
             {"instance": group[0][0].instance, "class": group[0][0].instance_class, "n": group[0][0].n}
@@ -57,9 +58,14 @@ def verdict(found: Mapping[str, Any], winner: int) -> tuple[str, str]:
     if failed["winner"] > failed["start"]:
         word, opening = "loss", "The winner is not safe to use."
     sentences = [opening, *[counts] * any(failed.values()), _measurements(found)]
-    if found["holds_out"] and found["instances"] == 1:
+    if not _shown_below(found["cost"], 0) and _shown_below(found["cost_on_these"], 0):
+        sentences.append(
+            f"On these very instances it is cheaper, at {change_text(found['cost_on_these'], 2)}: hold out more "
+            "instances to learn whether that carries over."
+        )
+    elif found["holds_out"] and found["instances"] == 1:
         sentences.append("One instance says nothing of others: hold out more to learn whether this carries over.")
-    elif found["holds_out"] and found.get("maps", math.inf) < min(FEWEST_MAPS, found["instances"]):
+    elif found["holds_out"] and found["maps"] < min(FEWEST_MAPS, found["instances"]):
         sentences.append("These instances share their customer locations, so this holds only for those locations.")
     return word, " ".join(sentences)
 

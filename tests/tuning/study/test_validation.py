@@ -42,6 +42,11 @@ def test_a_faster_winner_is_a_gain_once_its_cost_is_shown_to_be_close():
     assert word == "gain" and text.startswith("The winner is faster than the start, and costs at most 0.5% more.")
 
 
+def test_a_gain_on_two_instances_is_told_apart_from_a_gain_on_others():
+    word, text = verdict(summary(pairs_of(-0.05, 0, instances=2, seeds=8, by_instance=0.03), holds_out=True), winner=3)
+    assert word == "none" and "On these very instances it is cheaper" in text
+
+
 @pytest.mark.parametrize("instances", [2, 3, 6])
 def test_the_interval_holds_for_new_instances(instances):
     """Seeds of one instance are not counted as more instances."""
@@ -49,9 +54,7 @@ def test_the_interval_holds_for_new_instances(instances):
     assert sum(low is None or low < 0 < high for _, low, high in found) >= 90
 
 
-@pytest.mark.parametrize(
-    "start", [{"cpu_model": "other"}, {"created": made_up_grids.NOW - timedelta(hours=1)}]
-)
+@pytest.mark.parametrize("start", [{"cpu_model": "other"}, {"created": made_up_grids.NOW - timedelta(hours=1)}])
 def test_times_that_were_measured_apart_are_not_compared(start):
     found = summary(pairs_of(0, -1, noise=0.001, **start), holds_out=True)
     word, text = verdict(found, winner=3)
