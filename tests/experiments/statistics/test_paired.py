@@ -27,7 +27,7 @@ def test_a_difference_that_never_varies_takes_four_seeds_to_show(seeds, shown):
 
 def test_each_instance_weighs_the_same_however_many_seeds_it_has():
     """And a difference between the instances is not taken for noise."""
-    after = np.array([[0.1, 0.2, 0.0, 0.1], [0.2, 0.4, np.nan, np.nan]])
+    after = np.array([[0.1, 0.19, 0.01, 0.1], [0.2, 0.4, np.nan, np.nan]])
     found = PairedRuns(np.zeros((2, 4)), after).on_these
     assert (found.mean, found.count) == (pytest.approx(0.2), 6)
     assert found.error == pytest.approx(np.hypot(stats.sem(after[0]), stats.sem(after[1, :2])) / 2, rel=1e-3)
