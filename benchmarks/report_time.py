@@ -44,15 +44,20 @@ def fill(options: JobOptions, instances: list[Instance]) -> None:
                     run = RunSpec(solver, instance, seed)
                     made_up = {"cost": exact["cost"] * noise.uniform(1, 1.05), "cpu_seconds": noise.uniform(1, 2)}
                     metrics = exact | made_up | {"iterations": 1000, "wall_seconds": 2.0}
-                    job.history.add_run(run.key(), job.id, run, metrics=metrics, machine=machine, solution=solution)
+                    curve = [(40 * k, k / 25, metrics["cost"] * (1 + 0.1 / k)) for k in range(1, 25)]
+                    stored = {"metrics": metrics, "machine": machine, "solution": solution, "curve": curve}
+                    job.history.add_run(run.key(), job.id, run, **stored)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100_000)
-    count = max(1, parser.parse_args().runs // (len(SOLVERS) * SEEDS))
+    parser.add_argument("--workspace", help="keep the runs here")
+    given = parser.parse_args()
+    count = max(1, given.runs // (len(SOLVERS) * SEEDS))
     instances = [generate(CLASSES[i % 6], 25 * (1 + i // 6 % 4), seed=i) for i in range(count)]
-    with tempfile.TemporaryDirectory() as workspace:
+    with tempfile.TemporaryDirectory() as folder:
+        workspace = given.workspace or folder
         options = JobOptions(workspace, mlflow=False)
         fill(options, instances)
         for chosen, seeds in ((instances[:30], 5), (instances, SEEDS)):

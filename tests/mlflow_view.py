@@ -1,5 +1,6 @@
 """What MLflow's own client finds in a store."""
 
+import os
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -29,8 +30,8 @@ def copy_to_mlflow(workspace, recheck=False):
 def trial_runs(store, job_id):
     """The runs of the job's own experiment, by trial."""
     client = client_of(store)
-    own = [each.experiment_id for each in client.search_experiments() if each.name != "vrptune"]
-    runs = client.search_runs(own, f"tags.job_id = '{job_id}'")
+    own = [each.experiment_id for each in client.search_experiments() if "job_id" in each.tags]
+    runs = client.search_runs(own, f"tags.job_id = '{job_id}'") if own else []
     assert len({run.data.tags["trial"] for run in runs}) == len(runs)
     return {run.data.tags["trial"]: run for run in runs}
 
@@ -38,7 +39,8 @@ def trial_runs(store, job_id):
 def logged(store):
     """The solver runs and the parent runs."""
     client = client_of(store)
-    runs = client.search_runs([client.get_experiment_by_name("vrptune").experiment_id], max_results=50_000)
+    main = client.get_experiment_by_name(os.environ.get("MLFLOW_EXPERIMENT_NAME", "vrptune"))
+    runs = client.search_runs([main.experiment_id], max_results=50_000)
     return [run for run in runs if "run_key" in run.data.tags], [run for run in runs if "run_key" not in run.data.tags]
 
 

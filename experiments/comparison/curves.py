@@ -66,14 +66,14 @@ def curve_section(grid: Grid, curves: Mapping[str, bytes], timed_together: bool 
     for index in cells:
         least = max(LEAST_COST, min(run.cost for s in everyone for run in grid.cell(s, index)))
         for reference, *own in zip(*(grid.cell(s, index) for s in (0, *solvers)), strict=False):
-            usable = all(run.cpu_model == reference.cpu_model and (run.error or run.key in curves) for run in own)
+            usable = all(run.error or run.key in curves for run in own)
             if own and usable and least < math.inf:
                 places.append(index)
                 rivals.append((reference, *own))
                 best.append(least)
     if not rivals:
         why = "Other programs report only their final cost, and older versions of vrptune kept none"
-        return Section(title, [Paragraph(f"There are no curves from one CPU model to compare. {why}.")])
+        return Section(title, [Paragraph(f"These runs have no curves. {why}.")])
 
     references, *columns = zip(*rivals, strict=True)
     allowed = np.maximum(np.max([[run.cpu_seconds for run in runs] for runs in (references, *columns)], axis=0), 1e-9)

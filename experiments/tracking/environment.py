@@ -21,6 +21,7 @@ def mlflow_environment() -> dict[str, str]:
         "MLFLOW_MODEL_CATALOG_URI": "",
         "MLFLOW_DISABLE_AGENT_HINT": "1",
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "MLFLOW_ENABLE_AI_GATEWAY": "false",
         "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # a blind retry can create a run twice
         "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
         "MLFLOW_ENABLE_ASYNC_LOGGING": "false",

@@ -1,5 +1,6 @@
 """A job's own experiment in MLflow, with one run for each trial, cell of a figure, or compared solver."""
 
+import re
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ from ..runs import JobRecord, RunRecord
 from . import entries, views
 from .api import Experiment, ViewType
 from .store import Store
-from .trial_means import MEANS, costs_by_pair, trial_metrics
+from .trial_means import costs_by_pair, trial_metrics
 
 _SETTINGS_SHOWN = 12  # as columns and charts of the saved view, which has to fit in a tag
 
@@ -76,7 +77,7 @@ class JobExperiment:
     def _update_trial(
         self, job: JobRecord, trial: TrialRecord, own: Sequence[RunRecord], status: str, metrics: dict[str, float]
     ) -> None:
-        client, params = self._store.client, entries.as_params(trial.settings)
+        client, params = self._store.client, entries.as_params(_with_ends(trial.settings))
         run = self._runs.get(trial.name)
         if run and (run.is_deleted or (run.status, run.metrics, run.params) == (status, metrics, _plain(params))):
             return
@@ -105,14 +106,17 @@ class JobExperiment:
         run.status, run.metrics, run.params = status, metrics, _plain(params)
 
     def _describe(self, job: JobRecord, trials: Sequence[TrialRecord], made: Mapping[str, Sequence[RunRecord]]) -> None:
-        names = dict.fromkeys(name for trial in trials for name in trial.settings)
-        varied = [name for name in names if len({entries.text_of(t.settings.get(name)) for t in trials}) > 1]
-        settings = [entries.key_of(name) for name in varied][:_SETTINGS_SHOWN]
-        began, metrics = entries.milliseconds(job.created), ["relative_cost", *MEANS, "runs"]
-        while len(view := views.trials_view(began, settings, metrics)) > entries.LONGEST_TAG:
-            settings.pop()
+        every = [{name: entries.text_of(value) for name, value in _with_ends(t.settings).items()} for t in trials]
+        names = dict.fromkeys(name for own in every for name in own)
+        varied = [name for name in names if len({own.get(name) for own in every}) > 1]
+        settings = [entries.key_of(name) for name in varied if any(name in trial.settings for trial in trials)]
+        plotted = [entries.key_of(name) for name in varied if sum(_is_number(own.get(name)) for own in every) > 1]
+        settings, plotted = settings[:_SETTINGS_SHOWN], plotted[:_SETTINGS_SHOWN]
+        began, metrics = entries.milliseconds(job.created), ["relative_cost", "cost", "vehicles", "cpu_seconds", "runs"]
+        while len(view := views.trials_view(began, settings, metrics, plotted)) > entries.LONGEST_TAG:
+            (plotted or settings).pop()
         answer = entries.as_markdown(str((job.result or {}).get("answer") or "The job has no answer yet."))[:4000]
-        lines = [f"{answer} [The job's report and files]({views.run_address(self._main, self._parent)}/artifacts)"]
+        lines = [f"{answer} [The job's report and files]({views.artifacts_address(self._main, self._parent)})"]
         if len({frozenset(run.instance_key for run in own) for own in made.values() if own}) > 1:
             lines.append("These trials ran on different instances, so compare their `relative_cost`, not their `cost`.")
         wanted = {"job_name": job.name or "", entries.DESCRIPTION: "\n\n".join(lines), views.VIEW_TAG: view}
@@ -130,6 +134,20 @@ class JobExperiment:
             if taken is None or taken.tags.get("job_id") == job.id:
                 return candidate
         return f"{name} ({job.id}, {int(time.time())})"
+
+
+def _with_ends(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """MLflow plots only numbers, so a range such as `n_p=5..12` also gets `n_p_low` and `n_p_high`."""
+    ends: dict[str, str] = {}
+    for name, value in settings.items():
+        low, _, high = entries.text_of(value).partition("..")
+        if _is_number(low) and _is_number(high):
+            ends |= {f"{name}_low": low, f"{name}_high": high}
+    return {**settings, **ends}
+
+
+def _is_number(text: str | None) -> bool:
+    return bool(re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", text or ""))
 
 
 def _plain(params: Sequence[Any]) -> dict[str, str]:

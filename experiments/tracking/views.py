@@ -6,18 +6,19 @@ from typing import Any
 from urllib.parse import urlencode
 
 VIEW_TAG = "mlflow.sharedViewState.vrptune"
+_NOT_GENERATIVE = "workflowType=machine_learning"  # or the page opens on its side for generative AI
 
 
 def table_address(experiment: str) -> str:
-    return f"#/experiments/{experiment}/runs?viewStateShareKey=vrptune"
+    return f"#/experiments/{experiment}/runs?viewStateShareKey=vrptune&{_NOT_GENERATIVE}"
 
 
-def run_address(experiment: str, run_id: str) -> str:
-    return f"#/experiments/{experiment}/runs/{run_id}"
+def artifacts_address(experiment: str, run_id: str) -> str:
+    return f"#/experiments/{experiment}/runs/{run_id}/artifacts?{_NOT_GENERATIVE}"
 
 
 def search_address(experiment: str, condition: str) -> str:
-    return f"#/experiments/{experiment}/runs?{urlencode({'searchFilter': condition})}"
+    return f"#/experiments/{experiment}/runs?{urlencode({'searchFilter': condition})}&{_NOT_GENERATIVE}"
 
 
 def solver_runs_view(created: int) -> str:
@@ -25,17 +26,17 @@ def solver_runs_view(created: int) -> str:
     return _saved("Solver runs", created, selectedColumns=columns + _columns("tags", ["trial", "preset", "job_tags"]))
 
 
-def trials_view(created: int, settings: Sequence[str], metrics: Sequence[str]) -> str:
-    """The best trial first, and a plot of cost against each of the `settings`."""
+def trials_view(created: int, settings: Sequence[str], metrics: Sequence[str], plotted: Sequence[str]) -> str:
+    """The best trial first, and a plot of cost against each of the `plotted` settings."""
 
     def chart(kind: str, name: str, **more: Any) -> dict[str, Any]:
         return {"uuid": name, "type": kind, "metricSectionId": "settings", "runsCountToCompare": 1000, **more}
 
     cost = {"key": "relative_cost", "type": "METRIC"}
-    charts = [chart("SCATTER", f"cost-{name}", xaxis={"key": name, "type": "PARAM"}, yaxis=cost) for name in settings]
+    charts = [chart("SCATTER", f"cost-{name}", xaxis={"key": name, "type": "PARAM"}, yaxis=cost) for name in plotted]
     charts.append(chart("SCATTER", "time", xaxis={"key": "cpu_seconds", "type": "METRIC"}, yaxis=cost))
-    if len(settings) > 1:
-        charts.append(chart("PARALLEL", "all", selectedParams=settings, selectedMetrics=["relative_cost"]))
+    if len(plotted) > 1:
+        charts.append(chart("PARALLEL", "all", selectedParams=plotted, selectedMetrics=["relative_cost"]))
     return _saved(
         "Best first",
         created,

@@ -20,7 +20,6 @@ def made_up(key, points, seconds, **parameters):
         cost=cost,
         cpu_seconds=seconds,
         error=None if points else "crashed",
-        cpu_model="",
         parameters=parameters,
     )
     return run, pack_curve([(0, *point) for point in points], cost, seconds) if points else b""

@@ -137,7 +137,7 @@ def test_ui_serves_the_runs_and_ends_with_its_server(tmp_path):
         address = ui.stdout.readline().split()[3]
         assert address.startswith("http://127.0.0.1:") and b"MLflow" in urllib.request.urlopen(address).read()
         wait_until(lambda: logged(address.partition("/#")[0])[0])
-        assert address.endswith("/runs?viewStateShareKey=vrptune")
+        assert "/runs?viewStateShareKey=vrptune" in address
         sessions = sessions_of(ui)
     finally:
         ui.send_signal(signal.SIGTERM)

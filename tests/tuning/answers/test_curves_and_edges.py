@@ -30,7 +30,10 @@ def test_the_curves_follow_the_true_ones_in_the_papers_order():
     cost, low, high = np.transpose(line["cost"])
     assert line["x"] == list(range(3, 21)) and abs(line["x"][cost.argmin()] - 12) <= 2
     assert 3 < cost[0] - cost.min() < 7 and (low <= cost).all() and (cost < high).any()
-    assert [each["label"].count("k_min") for each in sorted(i_max["lines"], key=lambda each: len(each["label"]))] == [0, 1]
+    assert [each["label"].count("k_min") for each in sorted(i_max["lines"], key=lambda each: len(each["label"]))] == [
+        0,
+        1,
+    ]
     for each in i_max["lines"]:
         assert each["seconds"][-1][0] / each["seconds"][0][0] == pytest.approx(8, rel=0.3)
     assert {each["label"] for each in i_ils["lines"]} == {"a*n", "b*k_min*n"}

@@ -40,7 +40,9 @@ def test_figure_2_is_a_grid_study_with_a_surface_that_meets_its_runs(tmp_path):
     largest = [run for run in runs if run.parameters["i_max"] == 60]
     for run in largest:
         cell = surface[run.instance, 60, run.parameters["i_ils"]]
-        assert cell["cost"] == pytest.approx(run.cost) and cell["cpu_seconds"] == pytest.approx(run.cpu_seconds, rel=0.2)
+        assert cell["cost"] == pytest.approx(run.cost) and cell["cpu_seconds"] == pytest.approx(
+            run.cpu_seconds, rel=0.2
+        )
         assert surface[run.instance, 1, run.parameters["i_ils"]]["cost"] > cell["cost"]
     trial = next(each for each in study.trials if each.params == {"i_max": 60, "i_ils": "30*(k_min + n)"})
     assert trial.values[0] == pytest.approx(np.mean([run.cost for run in largest if run.parameters["i_ils"] > 10]))
