@@ -52,6 +52,17 @@ def _instance_options(
     travel_variance: Annotated[float | None, _flag("NUMBER", "Variance of each leg's time (1).")] = None,
     service_variance: Annotated[float | None, _flag("NUMBER", "Variance of each service's time (20).")] = None,
     variance_ratio: Annotated[float | None, _flag("NUMBER", "Make each variance this multiple of its mean.")] = None,
+    waiting: Annotated[bool | None, Option("--waiting", help="Vehicles wait for a window to open.")] = None,
+    hard_windows: Annotated[
+        bool | None, Option("--hard-windows", help="Vehicles wait, no time is random, and being late is infeasible.")
+    ] = None,
+    service_once: Annotated[
+        bool | None,
+        Option("--service-once", help="A benchmark file's service time covers delivery and pickup together."),
+    ] = None,
+    max_duration: Annotated[
+        str | None, _flag("TIME", "Limit on a route's expected time, as 480, 8h or 7:30; 'none' lifts a file's.")
+    ] = None,
     columns: Annotated[
         list[str] | None, _flag("ROLE=HEADER", "A table's column, as delivery=Kisten or ignore=Notes.", "--column")
     ] = None,
@@ -65,7 +76,12 @@ def _instance_options(
     distances: Annotated[str | None, _flag("FILE", "A table's distance matrix.")] = None,
     travel_times: Annotated[str | None, _flag("FILE", "A table's travel-time matrix.")] = None,
 ) -> dict[str, Any]:
-    return {name: value for name, value in locals().items() if value is not None and value != []}
+    given = {name: value for name, value in locals().items() if value is not None and value != []}
+    if max_duration is not None:
+        from ...solver.readers import parse_duration  # imported here because NumPy would slow --help
+
+        given["max_duration"] = parse_duration(max_duration, "--max-duration")
+    return given
 
 
 # The command's parameter `instance_options: dict[str, Any]` gets the flags that were given, as InstanceOptions.

@@ -131,15 +131,22 @@ def fetch(chosen: Iterable[Member]) -> dict[str, Path]:
 def _load(spec: Spec, options: dict[str, Any]) -> Iterator[Instance]:
     model = {name: value for name, value in options.items() if name not in READING_OPTIONS}
     if isinstance(spec, Instance):
-        yield spec.with_options(**model)
+        yield _with_options(spec, model)
     elif is_named_set(spec):
         chosen, model = members(str(spec)), {"pickups": "paper", **model}
         paths = fetch(chosen)
         for member in chosen:
             plain = read_instance(paths[member.name]) if member.source else generate(member.instance_class, member.n)
-            yield replace(plain.with_options(**model), name=member.name)
+            yield _with_options(replace(plain, name=member.name), model)
     else:
         yield from _load_files(str(spec), options)
+
+
+def _with_options(instance: Instance, options: dict[str, Any]) -> Instance:
+    try:
+        return instance.with_options(**options)
+    except InputError as error:
+        raise InputError(f"{instance.name}: {str(error).removeprefix(f'{instance.name} ')}") from None
 
 
 def _load_files(spec: str, options: dict[str, Any]) -> Iterator[Instance]:

@@ -1,5 +1,7 @@
 """The exact cost of a solution, its feasibility, its schedule, and a simulation of it."""
 
-from .evaluation import Evaluation, best_departures, chance_above_zero, evaluate
+from .departures import best_departures
+from .evaluation import Evaluation, evaluate
+from .normal import chance_above_zero
 from .schedule import schedule
 from .simulation import simulate

@@ -3,18 +3,21 @@
 from numbers import Real
 from typing import Any
 
-from ..problem import MAX_NUMBER, Instance, Route, Routes, Visit
+import numpy as np
+
+from ..problem import MAX_NUMBER, TIME_TOLERANCE, Instance, Route, Visit
+from .schedule import Schedule
 
 
-def inspect(instance: Instance, routes: Any) -> tuple[Routes, list[str]]:
-    """Return the routes without malformed visits and unknown customers, and a list of all violations."""
+def inspect(instance: Instance, routes: Any) -> tuple[dict[int, Route], list[str]]:
+    """The routes that are not empty, by number and without malformed visits, and all violations but those of timing."""
     violations: list[str] = []
     try:
         listed = [(departure, [Visit(*visit) for visit in visits]) for departure, visits in routes]
     except (TypeError, ValueError):
         listed = []
         violations.append("the routes are garbled: each must be a departure and a list of (customer, delivery, pickup)")
-    usable = []
+    usable = {}
     for number, (departure, visits) in enumerate(listed, 1):
         found: list[str] = []
         route = Route(_departure(instance, departure, found), _usable_visits(instance, visits, found))
@@ -22,8 +25,27 @@ def inspect(instance: Instance, routes: Any) -> tuple[Routes, list[str]]:
         _check_load(instance, route, found)
         violations += (f"route {number} {text}" for text in found)
         if route.visits:
-            usable.append(route)
-    return tuple(usable), violations + _unmet_amounts(instance, usable)
+            usable[number] = route
+    return usable, violations + _unmet_amounts(instance, list(usable.values()))
+
+
+def timing_violations(instance: Instance, routes: dict[int, Route], stops: Schedule) -> list[str]:
+    """The hard windows and limits on duration that are broken. `stops` is the schedule of these numbered routes."""
+    found, numbers, clock = [], list(routes), instance.time_text
+    for stop in np.flatnonzero(instance.hard_windows & (stops.past_due > 0)):
+        node = int(stops.node[stop])
+        place, what = (instance.label(node), "its window") if node else ("the depot", "it")
+        found.append(
+            f"route {numbers[stops.route[stop]]} reaches {place} at {clock(stops.arrival[stop])}, "
+            f"{stops.past_due[stop]:.6g}{' min' * instance.clock} after {what} closes at {clock(instance.due[node])}"
+        )
+    if limit := instance.max_duration:
+        for (number, route), back in zip(routes.items(), stops.arrival[stops.starts[1:] - 1], strict=True):
+            if (duration := back - route.departure) > limit + TIME_TOLERANCE:
+                found.append(
+                    f"route {number} takes {duration:.10g}{' min' * instance.clock}, above the limit of {limit:.10g}"
+                )
+    return found
 
 
 def _is_number(value: Any) -> bool:

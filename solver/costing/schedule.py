@@ -1,11 +1,15 @@
-"""Arrival times. Vehicles never wait, and travel and service times are independent normals, so arrivals are normal."""
+"""Arrival times. Travel and service times are independent normals, so arrivals are normal where nobody waits.
 
-from dataclasses import dataclass
+After a wait, the start of service is taken as normal again, with its true mean and variance (Clark 1961).
+"""
+
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from ..problem import Floats, Instance, Integers, Routes
+from ..problem import TIME_TOLERANCE, Floats, Instance, Integers, Routes
+from .normal import overshoot, overshoot_variance
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,9 @@ class Schedule:
     service_variance: Floats
     arrival: Floats
     deviation: Floats  # the arrival's standard deviation
+    ready: Floats  # when the window opens; -inf at the depot
+    wait: Floats  # expected, between the arrival and the start of service
+    past_due: Floats  # the arrival minus the end of the window
 
 
 def schedule(instance: Instance, routes: Routes) -> Schedule:
@@ -36,10 +43,7 @@ def schedule(instance: Instance, routes: Routes) -> Schedule:
     starts = np.concatenate([[0], np.cumsum(lengths)])
 
     distance = instance.leg_distances(previous, node)
-    if instance.travel_times is None:
-        travel_mean = distance * instance.time_per_distance
-    else:
-        travel_mean = instance.travel_times[previous, node]
+    travel_mean = instance.leg_times(previous, node)
     if instance.travel_variances is None:
         travel_variance = instance.travel_variance + instance.travel_variance_ratio * travel_mean
     else:
@@ -55,7 +59,9 @@ def schedule(instance: Instance, routes: Routes) -> Schedule:
     elapsed = np.stack([travel_mean + np.roll(service_mean, 1), travel_variance + np.roll(service_variance, 1)])
     for start, end in pairwise(starts.tolist()):
         elapsed[:, start:end] = elapsed[:, start:end].cumsum(axis=1)
-    return Schedule(
+    departures = np.array([route.departure for route in routes], dtype=np.float64)
+    arrival = np.repeat(departures, lengths) + elapsed[0]
+    result = Schedule(
         starts=starts,
         route=np.repeat(np.arange(len(routes)), lengths),
         node=node,
@@ -66,6 +72,36 @@ def schedule(instance: Instance, routes: Routes) -> Schedule:
         travel_variance=travel_variance,
         service_mean=service_mean,
         service_variance=service_variance,
-        arrival=np.repeat([route.departure for route in routes], lengths) + elapsed[0],
+        arrival=arrival,
         deviation=np.sqrt(elapsed[1]),
+        ready=np.where(node > 0, instance.ready[node], -np.inf),
+        wait=np.zeros(len(node)),
+        past_due=arrival - instance.due[node],
     )
+    if not instance.waiting:
+        return result
+    arrival, deviation, wait = (column[:, 0] for column in arrivals_with_waiting(result, departures[:, None]))
+    past_due = arrival - instance.due[node]
+    if instance.hard_windows:
+        past_due[np.abs(past_due) <= TIME_TOLERANCE] = 0
+    return replace(result, arrival=arrival, deviation=deviation, wait=wait, past_due=past_due)
+
+
+def arrivals_with_waiting(stops: Schedule, departures: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each stop's mean arrival, its deviation and its expected wait, for vehicles that wait.
+
+    `departures` has a row for each route and a column for each departure to try. The results have the same columns.
+    """
+    arrival, deviation, wait = np.zeros((3, len(stops.node), departures.shape[1]))
+    stop, ends = stops.starts[:-1], stops.starts[1:]
+    mean, variance = departures, np.zeros_like(departures)
+    while stop.size:  # all routes' first stops, then their second stops, and so on
+        arrival[stop] = mean = mean + stops.travel_mean[stop, None]
+        deviation[stop] = spread = np.sqrt(variance + stops.travel_variance[stop, None])
+        too_early = stops.ready[stop, None] - mean
+        wait[stop] = overshoot(too_early, spread)
+        mean = mean + wait[stop] + stops.service_mean[stop, None]
+        variance = overshoot_variance(-too_early, spread) + stops.service_variance[stop, None]
+        goes_on = stop + 1 < ends
+        stop, ends, mean, variance = stop[goes_on] + 1, ends[goes_on], mean[goes_on], variance[goes_on]
+    return arrival, deviation, wait

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
-from ..problem import Floats, Instance, Routes
+from ..problem import TIME_TOLERANCE, Floats, Instance, Routes
 from .evaluation import evaluate
 from .schedule import schedule
 
@@ -34,7 +34,10 @@ class Simulation:
 
 
 def simulate(instance: Instance, routes: Routes, days: int = 10_000, seed: int = 0) -> Simulation:
-    """Simulate `days` days, drawing every travel and service time from its normal distribution."""
+    """Simulate `days` days, drawing every travel and service time from its normal distribution.
+
+    Vehicles that wait do so for real, so this also measures the error of the model's approximation for waiting.
+    """
     if not 2 <= days <= MAX_DAYS or seed < 0:
         raise InputError(f"cannot simulate {days} days with seed {seed}; give 2 to {MAX_DAYS:,} days and a seed from 0")
     evaluation = evaluate(instance, routes)
@@ -52,7 +55,10 @@ def simulate(instance: Instance, routes: Routes, days: int = 10_000, seed: int =
             driving = chance.normal(stops.travel_mean[own], np.sqrt(stops.travel_variance[own]), shape)
             serving = chance.normal(stops.service_mean[own], np.sqrt(stops.service_variance[own]), shape)
             arrival = route.departure + (driving + serving).cumsum(axis=1) - serving
+            if instance.waiting:  # the total wait so far is the most by which any visit so far would be early
+                arrival[:, 1:] += np.maximum.accumulate(np.maximum(ready - arrival, 0), axis=1)[:, :-1]
             early, late = np.maximum(ready - arrival, 0)[:, :-1], np.maximum(arrival - due, 0)
+            late[late <= TIME_TOLERANCE * instance.hard_windows] = 0
             costs[block] += instance.early_cost * early.sum(axis=1) + instance.late_cost * late[:, :-1].sum(axis=1)
             costs[block] += instance.overtime_cost * late[:, -1]
             late_visits[block] += (late[:, :-1] > 0).sum(axis=1)

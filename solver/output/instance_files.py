@@ -21,6 +21,7 @@ def instance_to_json(instance: Instance) -> str:
         "class": instance.instance_class,
         "capacity": instance.amount(instance.capacity),
         **{name: getattr(instance, name) for name in ("vehicles", "clock", "metric", "rounding", *NUMBERS)},
+        **instance.rules,
         "depot": nodes[0],
         "customers": nodes[1:],
         **{name: getattr(instance, name).tolist() for name in MATRICES if getattr(instance, name) is not None},
@@ -57,7 +58,7 @@ def _short(value: float) -> float:
 
 
 def instance_to_wang_chen(instance: Instance) -> str:
-    """Wang and Chen's layout, which has no prices or variances. Refused if anything else would be lost."""
+    """Wang and Chen's layout, without prices, variances or rules of timing. Refused if more would be lost."""
     refusal = InputError(
         f"{instance.name} does not fit Wang and Chen's layout, which needs unrounded Euclidean distances, closed "
         "windows and one service time for both directions; write it as JSON"
@@ -77,7 +78,8 @@ def instance_to_wang_chen(instance: Instance) -> str:
         ),
     ]
     text = "\n".join(lines) + "\n"
-    model = {name: getattr(instance, name) for name in NUMBERS if name != "time_per_distance"}
+    model: dict[str, Any] = {name: getattr(instance, name) for name in NUMBERS if name != "time_per_distance"}
+    model |= instance.rules
     if replace(parse_instance(text.encode(), instance.name, {})[0], **model).key != instance.key:
         raise refusal
     return text

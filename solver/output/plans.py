@@ -50,7 +50,7 @@ def plan_stops(instance: Instance, routes: Routes) -> list[list[Stop]]:
     used = tuple(route for route in routes if route.visits)
     times = schedule(instance, used)
     ready, due = instance.ready[times.node], instance.due[times.node]
-    late = chance_above_zero(times.arrival - due, times.deviation)
+    late = chance_above_zero(times.past_due, times.deviation)
     timings = np.column_stack([ready, due, times.arrival, times.deviation, late]).tolist()
     plan = []
     for number, (route, (start, end)) in enumerate(zip(used, pairwise(times.starts), strict=True), 1):

@@ -1,9 +1,14 @@
-"""The fields of an instance, before they are validated."""
+"""The fields of an instance, before they are validated, and what follows directly from them."""
 
+import math
 from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
 
 from .amounts import Integers
-from .metrics import Floats
+from .metrics import METRICS, ROUNDINGS, Floats
+from .options import RULES
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -45,6 +50,10 @@ class InstanceData:
     service_variance: float = 20.0
     service_variance_ratio: float = 0.0
 
+    waiting: bool = False  # service starts no earlier than the window opens
+    hard_windows: bool = False  # a late service or return is infeasible; implies `waiting`, and no variance
+    max_duration: float | None = None  # the most that a route's expected time from departure to return may be
+
     notes: tuple[str, ...] = field(default=())  # what a reader ignored or assumed
 
     @property
@@ -56,6 +65,18 @@ class InstanceData:
         """The least number of vehicles that can carry the amounts."""
         return max(1, -(-int(max(self.delivery.sum(), self.pickup.sum())) // self.capacity))
 
+    @property
+    def rules(self) -> dict[str, bool | float]:
+        """The rules beyond the paper's model that are on, by name. A solver must know each of them."""
+        return {name: getattr(self, name) for name in RULES if getattr(self, name)}
+
+    def time_text(self, time: float) -> str:
+        """A moment as messages give it: a time of day if the instance has clock times."""
+        if not self.clock or not math.isfinite(time):
+            return f"{time:.10g}"
+        minutes, seconds = divmod(round(time * 60), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
+
     def amount(self, units: float) -> float:
         """Convert an internal integer amount back to the unit of the user's file."""
         return units / 10**self.decimals if self.decimals else units
@@ -63,3 +84,31 @@ class InstanceData:
     def label(self, customer: int) -> str:
         """A customer as messages name it: its number, and its name if it has one."""
         return f"customer {customer}" + (f" ({self.names[customer]})" if self.names and self.names[customer] else "")
+
+    def leg_distances(self, origins: Integers, destinations: Integers) -> Floats:
+        """The lengths of the legs between two arrays of nodes, which broadcast."""
+        if self.distances is not None:
+            lengths = self.distances[origins, destinations]
+        else:
+            assert self.coordinates is not None
+            lengths = METRICS[self.metric](self.coordinates[origins], self.coordinates[destinations])
+        return np.where(origins == destinations, 0.0, ROUNDINGS[self.rounding](lengths))
+
+    def leg_times(self, origins: Integers, destinations: Integers) -> Floats:
+        """The mean travel times of the legs between two arrays of nodes, which broadcast."""
+        if self.travel_times is not None:
+            return self.travel_times[origins, destinations]
+        return self.leg_distances(origins, destinations) * self.time_per_distance
+
+    @cached_property
+    def services(self) -> dict[str, Floats]:
+        """Mean and variance of the service time at each node, for its whole delivery and for its whole pickup."""
+        share = np.where((self.delivery > 0) & (self.pickup > 0) & self.whole_stop, 0.5, 1.0)
+        share[0] = 0
+        services = {}
+        for part in ("delivery", "pickup"):
+            mean, own = getattr(self, f"{part}_time") * share, getattr(self, f"{part}_variance")
+            common = np.where(mean > 0, self.service_variance + self.service_variance_ratio * mean, 0.0)
+            services[f"{part}_time"] = mean
+            services[f"{part}_variance"] = common if own is None else own * share
+        return services

@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .amounts import Integers, paper_pickups, whole_units
+from .amounts import paper_pickups, whole_units
 from .data import InstanceData
-from .metrics import METRICS, ROUNDINGS, Floats
-from .options import PRICES, READING_OPTIONS, InstanceOptions, checked_options
+from .metrics import Floats
+from .options import PRICES, READING_OPTIONS, RULES, InstanceOptions, checked_options
+from .reach import check_reachable
+from .rules import rule_changes
 from .validation import as_array, validate
 
 CLASSES = ("R1", "C1", "RC1", "R2", "C2", "RC2")
@@ -52,7 +54,8 @@ class Instance(InstanceData):
         """An instance from lists or arrays whose first entry is the depot's. Amounts may have decimals.
 
         `service_time` is per stop; or give `delivery_time` and `pickup_time` separately. A single number
-        applies to every customer. `others` are any other fields of the class, and `variance_ratio` or `speed`.
+        applies to every customer. `others` are any other fields of the class, and `variance_ratio`, `speed`
+        or `service_once`.
         """
         if delivery is None and pickup is None:
             raise InputError("give `delivery`, `pickup` or both, with the depot's 0 first")
@@ -68,7 +71,13 @@ class Instance(InstanceData):
                 raise InputError(f"`{name}` has the shape {array.shape}; give {size} values, the depot's first")
             return array
 
-        options = {name: others.pop(name) for name in ("variance_ratio", "speed") if name in others}
+        options = {
+            name: others.pop(name) for name in ("variance_ratio", "speed", "service_once", *RULES) if name in others
+        }
+        if options.get("hard_windows"):  # these override the defaults of hard windows, or contradict them
+            options |= {
+                name: others[name] for name in ("early_cost", "travel_variance", "service_variance") if name in others
+            }
         if unknown := set(others) - {item.name for item in fields(cls) if item.name != "decimals"}:
             raise InputError(f"an instance has no {min(unknown)!r}; see help(Instance)")
         if service_time is not None:
@@ -106,7 +115,7 @@ class Instance(InstanceData):
         return f"<Instance {self.name}: {self.n} customers, class {self.instance_class}>"
 
     def with_options(self, **options: Unpack[InstanceOptions]) -> "Instance":
-        """A copy with other prices, variances, capacity, rounding, speed or pickups."""
+        """A copy with other prices, variances, capacity, rounding, speed, pickups or rules of timing."""
         given = checked_options(options)
         if reading := set(given) & set(READING_OPTIONS):
             raise InputError(
@@ -131,32 +140,18 @@ class Instance(InstanceData):
             changes.update(zip(("capacity", "delivery", "pickup", "decimals"), amounts, strict=True))
         if given.get("pickups") == "paper":
             changes["pickup"] = paper_pickups(changes.get("delivery", self.delivery), int(given.get("pickup_seed", 0)))
-        return replace(self, **changes) if changes else self
-
-    def leg_distances(self, origins: Integers, destinations: Integers) -> Floats:
-        """The lengths of the legs between two arrays of nodes, which broadcast."""
-        if self.distances is not None:
-            lengths = self.distances[origins, destinations]
-        else:
-            assert self.coordinates is not None
-            lengths = METRICS[self.metric](self.coordinates[origins], self.coordinates[destinations])
-        return np.where(origins == destinations, 0.0, ROUNDINGS[self.rounding](lengths))
-
-    @cached_property
-    def services(self) -> dict[str, Floats]:
-        """Mean and variance of the service time at each node, for its whole delivery and for its whole pickup."""
-        share = np.where((self.delivery > 0) & (self.pickup > 0) & self.whole_stop, 0.5, 1.0)
-        share[0] = 0
-        services = {}
-        for part in ("delivery", "pickup"):
-            mean, own = getattr(self, f"{part}_time") * share, getattr(self, f"{part}_variance")
-            common = np.where(mean > 0, self.service_variance + self.service_variance_ratio * mean, 0.0)
-            services[f"{part}_time"] = mean
-            services[f"{part}_variance"] = common if own is None else own * share
-        return services
+        changes |= rule_changes(self, given)
+        if not changes:
+            return self
+        changed = replace(self, **changes)
+        check_reachable(changed)
+        return changed
 
     def problem(self) -> dict[str, Any]:
-        """The plain data that solvers get. `distances` is None for unrounded Euclidean distance."""
+        """The plain data that solvers get. `distances` is None for unrounded Euclidean distance.
+
+        `waiting`, `hard_windows` and `max_duration` are present only where they are on.
+        """
         problem = {name: value.copy() if isinstance(value, np.ndarray) else value for name, value in self._content()}
         if self.distances is not None or (self.metric, self.rounding) != ("euclidean", "none"):
             nodes = np.arange(self.n + 1)
@@ -174,6 +169,7 @@ class Instance(InstanceData):
             *((name, getattr(self, name)) for name in arrays),
             *self.services.items(),
             *((name, float(getattr(self, name)) + 0) for name in numbers),
+            *self.rules.items(),
         ]
 
     @cached_property
@@ -190,7 +186,8 @@ class Instance(InstanceData):
 
     def to_bytes(self) -> bytes:
         """The instance as a NumPy archive without pickles."""
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        values = {item.name: getattr(self, item.name) for item in fields(self) if item.name not in RULES}
+        values |= self.rules  # only those that are on, so that an instance of the paper's model keeps its bytes
         arrays: dict[str, Any] = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
         header = json.dumps({name: value for name, value in values.items() if name not in arrays}, default=float)
         buffer = io.BytesIO()

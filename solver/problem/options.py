@@ -26,6 +26,10 @@ class InstanceOptions(TypedDict, total=False):
     travel_variance: float | None
     service_variance: float | None
     variance_ratio: float | None
+    waiting: bool | None
+    hard_windows: bool | None
+    service_once: bool | None
+    max_duration: float | None  # infinity lifts a file's limit
     # The rest say how to read a file.
     columns: Mapping[str, str] | Sequence[str] | None
     depot: str | int | tuple[float, float] | None
@@ -39,7 +43,9 @@ class InstanceOptions(TypedDict, total=False):
 
 PRICES = ("fixed_cost", "travel_cost", "early_cost", "late_cost", "overtime_cost")
 READING_OPTIONS = ("columns", "depot", "sheet", "encoding", "decimal", "distances", "travel_times", "units")
-_POSITIVE = ("capacity", "speed")
+RULES = ("waiting", "hard_windows", "max_duration")
+SWITCHES = ("waiting", "hard_windows", "service_once")
+_POSITIVE = ("capacity", "speed", "max_duration")
 _NUMBERS = (*PRICES, *_POSITIVE, "travel_variance", "service_variance", "variance_ratio")
 _CHOICES = {"pickups": ("file", "paper"), "rounding": tuple(ROUNDINGS), "decimal": ("point", "comma")}
 
@@ -55,7 +61,9 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f"{flag} cannot be {value!r}; give one of {', '.join(_CHOICES[name])}")
         if name == "pickup_seed" and (isinstance(value, bool) or not isinstance(value, Integral)):
             raise InputError(f"{flag} cannot be {value!r}; give a whole number")
-        if name in _NUMBERS:
+        if name in SWITCHES and not isinstance(value, bool):
+            raise InputError(f"{flag} cannot be {value!r}; give true or false")
+        if name in _NUMBERS and (name, value) != ("max_duration", math.inf):
             least = 1 / MAX_NUMBER if name in _POSITIVE else 0
             number: Any = value if isinstance(value, Real) and not isinstance(value, bool) else math.nan
             if not least <= number <= MAX_NUMBER:

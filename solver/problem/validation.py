@@ -9,11 +9,11 @@ from ..errors import InputError
 from .data import InstanceData
 from .limits import MAX_CUSTOMERS, MAX_NUMBER, MAX_VEHICLES
 from .metrics import METRICS, ROUNDINGS, Floats
-from .options import PRICES
+from .options import PRICES, checked_options
+from .rules import OWN_VARIANCES, VARIANCES
 
 _SERVICES = ("delivery_time", "pickup_time", "delivery_variance", "pickup_variance")
 _MATRICES = ("distances", "travel_times", "travel_variances")
-_VARIANCES = ("travel_variance", "travel_variance_ratio", "service_variance", "service_variance_ratio")
 
 
 def as_array(name: str, values: Any) -> Floats:
@@ -35,7 +35,7 @@ def validate(instance: InstanceData) -> None:
     for name, known in (("metric", METRICS), ("rounding", ROUNDINGS)):
         if getattr(instance, name) not in tuple(known):
             raise InputError(f"`{name}` cannot be {getattr(instance, name)!r}; give one of {', '.join(known)}")
-    for name in (*PRICES, *_VARIANCES, "time_per_distance"):
+    for name in (*PRICES, *VARIANCES, "time_per_distance"):
         value: Any = getattr(instance, name)
         if not (isinstance(value, Real) and value >= 0 and value <= MAX_NUMBER):  # type: ignore[operator]
             raise InputError(f"`{name}` cannot be {value!r}; give a number from 0 to {MAX_NUMBER:g}")
@@ -50,6 +50,15 @@ def validate(instance: InstanceData) -> None:
         _check_array(name, getattr(instance, name), (size, size), 0)
     _check_windows(instance)
     _check_amounts(instance)
+    _check_rules(instance)
+
+
+def _check_rules(instance: InstanceData) -> None:
+    checked_options(instance.rules)
+    is_random = any(getattr(instance, name) for name in VARIANCES)
+    is_random |= any(getattr(instance, name) is not None for name in OWN_VARIANCES)
+    if instance.hard_windows and (is_random or not instance.waiting):
+        raise InputError("hard windows need waiting and no variance; turn them on with with_options(hard_windows=True)")
 
 
 def _check_array(name: str, array: Floats | None, shape: tuple[int, ...], least: float) -> None:

@@ -3,4 +3,4 @@
 from .formats import FORMAT, MATRICES, NUMBERS, VERSION, read_solution
 from .instances import parse_instance, read_instance, understand
 from .nodes import Reading, class_of
-from .parsing import UnknownLayout, is_database_in_use, read_toml
+from .parsing import UnknownLayout, is_database_in_use, parse_duration, read_toml

@@ -34,7 +34,8 @@ def understand(path: str | PathLike[str], **options: Unpack[InstanceOptions]) ->
 def parse_instance(data: bytes, name: str, options: dict[str, Any]) -> tuple[Instance, Reading]:
     reading = Reading(options)
     instance = _by_layout(data, reading)
-    instance = instance.with_options(**{key: value for key, value in options.items() if key not in READING_OPTIONS})
+    model = {key: value for key, value in options.items() if key not in READING_OPTIONS}
+    instance = instance.with_options(**reading.rules | model)
     notes = list(dict.fromkeys(reading.warnings + reading.notes))
     if len(notes) > _MAX_NOTES:
         notes[_MAX_NOTES:] = [f"and {len(notes) - _MAX_NOTES} more such notes"]

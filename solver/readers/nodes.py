@@ -25,6 +25,7 @@ class Reading:
     title: str = ""
     depot: str = ""
     columns: dict[str, str] = field(default_factory=dict)  # role: header
+    rules: dict[str, Any] = field(default_factory=dict)  # instance options that the file sets; the user's override them
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # of what is probably a mistake
 

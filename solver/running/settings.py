@@ -12,6 +12,7 @@ from ..problem import Instance
 from ..readers import read_toml
 from ..search.parameters import PRESETS
 from .snapshot import Snapshot
+from .solvable import check_solvable
 
 _FILE_FORM = 'a preset file has `preset = "default"` and a [settings] table of numbers, texts and true or false'
 
@@ -66,6 +67,8 @@ def resolve(
     time_limit: float | None = None,
 ) -> dict[str, Any]:
     """All of a solver version's parameters as plain numbers, for this instance."""
+    if instance.rules:
+        check_solvable(instance, snapshot)
     try:
         parameters: dict[str, Any] = snapshot.module().resolve(
             preset, dict(settings), n=instance.n, k_min=instance.k_min, effort=effort, time_limit=time_limit

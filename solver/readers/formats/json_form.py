@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...problem import CLASSES, MAX_NUMBER, MAX_VISITS, METRICS, PRICES, ROUNDINGS, Floats, Instance
+from ...problem import CLASSES, MAX_NUMBER, MAX_VISITS, METRICS, PRICES, ROUNDINGS, SWITCHES, Floats, Instance
 from ..nodes import Nodes, Reading, build, check_size
 from ..parsing import NumberStyle, UnknownLayout, moments, quoted
 
@@ -20,7 +20,7 @@ MATRICES = ("distances", "travel_times", "travel_variances")
 _CHOICES = {"metric": tuple(METRICS), "rounding": tuple(ROUNDINGS), "class": (*CLASSES, "other")}
 _KEYS = (
     *("format", "version", "name", "comment", "capacity", "vehicles", "depot", "customers", "clock", "speed"),
-    *("variance_ratio", *_CHOICES, *NUMBERS, *MATRICES),
+    *("variance_ratio", "max_duration", *SWITCHES, *_CHOICES, *NUMBERS, *MATRICES),
 )
 _DEPOT_KEYS = ("name", "x", "y", "latitude", "longitude", "ready", "due")
 _CUSTOMER_KEYS = (
@@ -99,8 +99,23 @@ def read_json(text: str, reading: Reading) -> Instance:
         fields["vehicles"] = int(_number(document["vehicles"], "vehicles"))
     if "name" in document:
         fields["name"] = _text(document["name"])
+    reading.rules = _rules(document)
     capacity = _number(document["capacity"], "capacity") if "capacity" in document else None
     return build(nodes, reading, capacity, whole_stop=True, clock=clock or document.get("clock") is True, **fields)
+
+
+def _rules(document: dict[str, Any]) -> dict[str, Any]:
+    rules = {name: document[name] for name in SWITCHES if name in document}
+    for name, value in rules.items():
+        if not isinstance(value, bool):
+            raise InputError(f'"{name}" cannot be {quoted(value)}; give true or false, without quotation marks')
+    if "max_duration" in document:
+        rules["max_duration"] = _number(document["max_duration"], "max_duration")
+        if rules["max_duration"] <= 0:
+            raise InputError('"max_duration" must be above 0; leave it out for no limit')
+    if rules.get("hard_windows") and "early_cost" in document:
+        rules["early_cost"] = document["early_cost"]
+    return {name: value for name, value in rules.items() if value is not False}
 
 
 def _text(value: Any) -> str:

@@ -34,7 +34,7 @@ _NODE_SECTIONS = {
     "PICKUP_AND_DELIVERY_SECTION": ("unused", "ready", "due", "service", "pickup", "delivery"),
 }
 _OTHER_SECTIONS = ("EDGE_WEIGHT_SECTION", "DEPOT_SECTION", "DISPLAY_DATA_SECTION", "CAPACITY_SECTION")
-_LIMIT_KEYS = ("DISTANCE", "VEHICLES_MAX_DISTANCE", "MAX_DISTANCE")
+_LIMIT_KEYS = ("DISTANCE", "VEHICLES_MAX_DISTANCE", "MAX_DISTANCE", "VEHICLES_MAX_DURATION")
 _KEYS = (
     *("NAME", "COMMENT", "TYPE", "DIMENSION", "CAPACITY", "VEHICLES", "SERVICE_TIME", "SCALE", *_LIMIT_KEYS),
     *("EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"),
@@ -82,7 +82,7 @@ def read_vrplib(lines: list[Line], reading: Reading) -> Instance:
     if "VEHICLES" in keys:
         fields["vehicles"] = whole_number(keys["VEHICLES"].text, keys["VEHICLES"].place, "VEHICLES") or None
     instance = build(nodes, reading, capacity, whole_stop=False, **fields)
-    _check_route_limits(keys, instance, reading)
+    _read_route_limits(keys, instance, reading)
     return instance
 
 
@@ -200,16 +200,30 @@ def _depot(section: DataSection | None, first_id: int, size: int) -> int:
     return depots[0][0] - first_id
 
 
-def _check_route_limits(keys: dict[str, Line], instance: Instance, reading: Reading) -> None:
-    """Refuse a limit on route length, unless it is 0 (no limit) or too large for any route to reach."""
+def _read_route_limits(keys: dict[str, Line], instance: Instance, reading: Reading) -> None:
+    """Take a limit on routes as `max_duration`, unless it is 0 (no limit) or a length that no route can reach.
+
+    DISTANCE counts service times. The other limits on distance do not, so they are read only where time is distance.
+    """
+    service = instance.delivery_time.sum() + instance.pickup_time.sum()
     for name in _LIMIT_KEYS:
         if name not in keys or not (limit := _value(keys, name)):
             continue
+        place = keys[name].place
+        if limit < 0:
+            raise InputError(f"{place}: {name} is negative; give a limit above 0, or 0 for none")
         if instance.distances is not None:
             longest = instance.distances.max(axis=1).sum()
         else:  # no leg is longer than the way through the depot
             longest = 2 * (instance.leg_distances(np.array(0), np.arange(instance.n + 1)) + 1).sum()
-        if limit < longest + instance.delivery_time.sum() + instance.pickup_time.sum():
-            what = f"{name} limits a route's length to {limit:g}"
-            raise another_problem(keys[name].place, what, "remove the line to solve without the limit")
-        reading.notes.append(f"{name} is ignored, since no route can be as long as {limit:g}")
+        if "DISTANCE" in name and limit >= longest + service:
+            reading.notes.append(f"{name} is ignored, since no route can be as long as {limit:g}")
+        elif "max_duration" in reading.options:
+            reading.notes.append(f"{name} is ignored, since --max-duration is given")
+        elif "speed" in reading.options:
+            raise InputError(f"{place}: {name} is not in minutes, as times are with --speed; give --max-duration")
+        elif "MAX_DISTANCE" in name and (service or np.isfinite(instance.ready[1:]).any()):
+            what = f"{name} limits a route's distance to {limit:g}, apart from its time"
+            raise another_problem(place, what, "give --max-duration to limit its time instead")
+        else:
+            reading.rules["max_duration"] = min(limit, reading.rules.get("max_duration", limit))

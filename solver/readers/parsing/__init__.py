@@ -2,7 +2,17 @@
 
 from .numbers import Cell, NumberStyle, is_number, looks_numeric, number, whole_number, words
 from .text import Line, UnknownLayout, content_lines, decode, is_database_in_use, quoted, read_bytes
-from .times import DAY, NO_LIMIT, clock_text, clock_time, durations, hours_or_minutes, moments, with_colons
+from .times import (
+    DAY,
+    NO_LIMIT,
+    clock_text,
+    clock_time,
+    durations,
+    hours_or_minutes,
+    moments,
+    parse_duration,
+    with_colons,
+)
 from .toml_files import read_toml
 from .units import KILOMETRES, LENGTH_UNITS, MINUTES, TIME_UNITS, UNITS, given_units, unit_in
 from .windows import split_window

@@ -181,6 +181,19 @@ def durations(
     ], "min"
 
 
+def parse_duration(text: str, flag: str) -> float:
+    """A flag's length of time: a plain number, or 8h, 7h30, 7:30 or 90min as minutes. Infinite for "none"."""
+    if text.strip().lower() in ("none", "inf"):
+        return math.inf
+    with suppress(ValueError):
+        return float(text)
+    with suppress(InputError):
+        (minutes,), unit = durations([text.strip()], [flag], NumberStyle([], ",", "point"), "the time", "hhmm", flag)
+        if unit:
+            return minutes
+    raise InputError(f"{flag} cannot be {quoted(text)}; give a number in the instance's unit, or a time as 8h or 7:30")
+
+
 def hours_or_minutes(place: str, what: str, cell: Cell, flag: str) -> InputError:
     return InputError(
         f"{place}: {what} {quoted(cell)} may be minutes and seconds, or hours and minutes; "

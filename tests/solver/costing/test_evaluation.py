@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from vrptune.solver.costing.evaluation import best_departures, evaluate, overshoot
+from vrptune.solver.costing.evaluation import best_departures, evaluate
+from vrptune.solver.costing.normal import overshoot
 from vrptune.solver.costing.simulation import simulate
 from vrptune.solver.problem.instance import Instance
 from vrptune.solver.problem.solution import routes_from_plain

@@ -126,7 +126,7 @@ def test_dimacs_has_rounding_and_no_times():
         ("lkh.vrpspdtw", "DIMENSION : 4", "DIMENSION : 1000000000", "line 3: .* past the limit"),
         ("lkh.vrpspdtw", "VRPSPDTW", "PDPTW", "line 2: .* pairs pickups"),
         ("lkh.vrpspdtw", "1\n-1", "1\n2\n-1", "line 19: .* several depots"),
-        ("lkh.vrpspdtw", "VEHICLES : 2", "DISTANCE : 50", "line 4: DISTANCE limits"),
+        ("lkh.vrpspdtw", "VEHICLES : 2", "MAX_DISTANCE : 50", "line 4: MAX_DISTANCE limits"),
         ("lkh.vrpspdtw", "VEHICLES : 2", "BREAKS : 2", "line 4: 'BREAKS' is unknown"),
         ("lkh.vrpspdtw", "EOF", "CAPACITY_SECTION\n1 20\n2 30", "line 22: the fleet is mixed"),
         ("lkh.vrpspdtw", "CAPACITY : 20\n", "", "--capacity"),
@@ -177,10 +177,12 @@ def test_fuzzing():
 def test_files_as_found(shared):
     """Public files in the state in which people keep them have the totals, or the refusal, that they should."""
     folder = shared / "instances" / "as-found"
-    causes = {"solomon_s": "coordenadas_X.*--column", "li_": "paired", "lkh_": "line 63", "route_": "DISTANCE"}
+    causes = {"solomon_s": "coordenadas_X.*--column", "li_": "paired", "lkh_": "line 63"}
     for row in csv.DictReader((folder / "expected.csv").read_text().splitlines()):
         path = folder / row["file"]
-        if row["flags"] or not row["customers"]:
+        if path.name.startswith("route_"):
+            assert read_instance(path).max_duration == 200
+        elif row["flags"] or not row["customers"]:
             cause = next((text for start, text in causes.items() if path.name.startswith(start)), "--capacity")
             with pytest.raises(InputError, match=cause):
                 read_instance(path)
