@@ -92,9 +92,18 @@ def compare(
     else:
         _show(result)
     exit_if_all_failed(result.summary)
-    if fail_on_regression and result.regressions:
+    if fail_on_regression:
+        _exit_on_regression(result)
+
+
+def _exit_on_regression(result: "Comparison") -> None:
+    if result.regressions:
         say("Regression: " + ", ".join(f"{found.solver} in {found.group}" for found in result.regressions) + ".")
         raise Exit(1)
+    undecided = [found for found in result.findings if found.kind != "size" and found.on_these.verdict == "undecided"]
+    if undecided:
+        names = ", ".join(f"{found.solver} in {found.group}" for found in undecided)
+        say(f"No regression was shown, but these verdicts are undecided: {names}.")
 
 
 def _parse_classes(assignments: list[str]) -> dict[str, list[str]]:

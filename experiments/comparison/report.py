@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from ..history import History
+from ..jobs import comparable_runs
 from ..reports import Block, Cell, Number, Page, Paragraph, Section, Table, provenance
 from . import charts
+from .curves import curve_section
 from .findings import Finding
 from .grid import Grid, finished_result, known_mean
 from .verdicts import FIRST_LOOK_SHARE, LEVEL, Rules, judge
 from .wording import advice, answer, footnotes, like_these_text, plural
 
 
-def comparison_page(history: "History", job_id: str) -> Page:
+def comparison_page(history: History, job_id: str) -> Page:
     result = finished_result(history, job_id)
-    grid = Grid.from_json(result["grid"], history.job_runs(job_id))
+    grid = Grid.from_json(result["grid"], comparable_runs(history, job_id))
     rules, stop = Rules(result["margin"], result.get("first_look", grid.seeds)), result.get("stop")
     findings = judge(grid, rules)
     reference, *others = grid.labels
@@ -41,6 +43,7 @@ def comparison_page(history: "History", job_id: str) -> Page:
     sections = [
         Section("Verdicts", verdicts),
         Section("Cost and time", [charts.profiles(grid), charts.cost_against_time(grid, together)]),
+        curve_section(grid, history.packed_curves(job_id), together),
         Section("By instance", [_instance_table(grid)]),
         Section("Routes", charts.route_maps(grid, history)),
         Section("How to read the verdicts", _method(result["margin"])),
