@@ -42,7 +42,13 @@ def _draw(curve: Mapping[str, Any], figure: "Figure") -> None:
             if are_words:
                 axes.errorbar(x, estimate, [estimate - low, high - estimate], linestyle="", **style)
             else:
-                axes.plot(x, estimate, markersize=3, label=short(line["label"]) if measure == "cost" else None, **style)
+                axes.plot(
+                    x,
+                    estimate,
+                    markersize=3,
+                    label=short(line["label"].replace("*", "·")) if measure == "cost" else None,
+                    **style,
+                )
                 axes.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
         if not are_words or curve["winner"][0] in every_x:
             axes.axvspan(*curve["winner"], color="0.5", alpha=0.25, linewidth=2, zorder=0)

@@ -1,5 +1,6 @@
 """Cost and time against one parameter, with the others at the winner's values, as the race's models estimate them."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..racing import Standings
 from ..space import Choices, Dimension, Families, Point, Setting, ends_of
+from .printing import printable
 
 PAPERS_PARAMETERS = ("n_p", "i_max", "i_ils")
 PARAMETERS, POINTS, LINES = 3, 18, 4
@@ -25,7 +27,7 @@ def curves(standings: Standings, by_importance: Sequence[str], sizes: Sizes) -> 
         if dimension.name == "i_max" and "i_ils" in dimensions and len(sweeps) == 1:
             sweeps = {
                 label: [point | other for point in next(iter(sweeps.values()))]
-                for label, other in _best_of_each_formula(standings, dimensions["i_ils"]).items()
+                for label, other in _best_of_each_formula(standings, dimensions["i_ils"], sizes).items()
             } or sweeps
         lines = [_line(standings, dimension, label, points, sizes) for label, points in sweeps.items()]
         if lines := [line for line in lines if len(line["x"]) > 1]:
@@ -51,7 +53,7 @@ def _sweeps(dimension: Dimension) -> dict[str, list[Point]]:
     return {"": sweep(list(dimension.axes))}
 
 
-def _best_of_each_formula(standings: Standings, dimension: Dimension) -> dict[str, Point]:
+def _best_of_each_formula(standings: Standings, dimension: Dimension, sizes: Sizes) -> dict[str, Point]:
     """Each family of formulas with the winner's coefficients, or else with those of its cheapest trial."""
     choice = next(iter(dimension.axes))
     trials = sorted(standings.race.ledger.trials, key=lambda each: standings.costs[each.number])
@@ -62,7 +64,19 @@ def _best_of_each_formula(standings: Standings, dimension: Dimension) -> dict[st
             points.setdefault(own[choice], own)
     if not isinstance(dimension.axes[choice], Choices):
         points = {value: {choice: value} for value in dimension.axes[choice].spread(3)}
-    return {f"I_ILS = {dimension.value(point)}": point for point in list(points.values())[:LINES]}
+    return {f"I_ILS = {_printed(standings, point, sizes)}": point for point in list(points.values())[:LINES]}
+
+
+def _printed(standings: Standings, point: Point, sizes: Sizes) -> Any:
+    return printable(_changed(standings, point, exact=False), sizes)["i_ils"]
+
+
+def _changed(standings: Standings, point: Point, exact: bool) -> Setting:
+    """The winner's setting with these coordinates. Unless `exact`, I_ILS is on the ladder if the winner's is."""
+    winner = standings.winner.candidate
+    with contextlib.suppress(KeyError):  # the winner lies partly outside the space
+        return standings.race.ledger.space.candidate(winner.point | point, exact or winner.exact).setting
+    return standings.race.ledger.space.candidate(winner.point | point, exact=True).setting
 
 
 def _line(standings: Standings, dimension: Dimension, label: str, points: list[Point], sizes: Sizes) -> dict[str, Any]:
@@ -70,9 +84,7 @@ def _line(standings: Standings, dimension: Dimension, label: str, points: list[P
     space, forecast, winner = standings.race.ledger.space, standings.forecast, standings.winner
     settings: dict[Any, Setting] = {}
     for point in points:
-        setting = space.candidate(winner.candidate.point | point, exact=True).setting
-        if "i_ils" in setting and not any(name.startswith("i_ils") for name in point):
-            setting["i_ils"] = winner.candidate.setting["i_ils"]
+        setting = _changed(standings, point, exact=dimension.name == "i_ils")
         ends = _ends(dimension, setting, sizes)
         settings[ends[0] if dimension.is_word else fmean(ends)] = setting
     x = list(settings) if dimension.is_word else sorted(settings)

@@ -3,7 +3,9 @@
 import ast
 import statistics
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
+from ...solver.search import formula
 from ..space import Setting, ends_of
 
 ROUNDING = 0.05  # a number gets one significant digit if that changes it by at most this share, and else two
@@ -30,7 +32,33 @@ def printable(setting: Setting, sizes: Sequence[Mapping[str, float]]) -> Setting
             tree = _times(tree, 1, lambda number: float(f"{number:.12g}"))
         case _:
             return setting
-    return {**setting, "i_ils": ast.unparse(tree).replace(" * ", "*").replace(" / ", "/")}
+    return {**setting, "i_ils": _text(tree)}
+
+
+def at_these_sizes(setting: Setting, sizes: Sequence[Mapping[str, float]]) -> Setting:
+    """For tables: without the branches of `a if b else c` that none of these instances takes."""
+
+    class Branches(ast.NodeTransformer):
+        def visit_IfExp(self, node: ast.IfExp) -> ast.AST:
+            outcomes = {bool(formula.evaluate(ast.unparse(node.test), size)) for size in sizes}
+            return node if len(outcomes) > 1 else self.visit(node.body if True in outcomes else node.orelse)
+
+    def shortened(value: Any) -> Any:
+        try:
+            is_conditional = isinstance(value, str) and " if " in value
+            return (
+                "..".join(_text(Branches().visit(ast.parse(end.strip()))) for end in value.split(".."))
+                if is_conditional
+                else value
+            )
+        except (SyntaxError, ValueError):  # a text, and no formula
+            return value
+
+    return {name: shortened(value) for name, value in setting.items()}
+
+
+def _text(tree: ast.AST) -> str:
+    return ast.unparse(tree).replace(" * ", "*").replace(" / ", "/")
 
 
 def _times(node: ast.expr, factor: float, rounded: Callable[[float], float]) -> ast.expr:

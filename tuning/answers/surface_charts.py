@@ -91,7 +91,7 @@ def _draw(planes: Mapping[str, Plane], figure: "Figure") -> None:
     from matplotlib.colors import BoundaryNorm
     from matplotlib.ticker import LogLocator, NullFormatter
 
-    columns = min(3, len(planes))
+    columns = min(2 if len(planes) == 4 else 3, len(planes))
     panels = [figure.add_subplot(math.ceil(len(planes) / 3), columns, place + 1) for place in range(len(planes))]
     for axes, (name, plane) in zip(panels, planes.items(), strict=True):
         restarts, splits = np.arange(1, plane.excess.shape[1] + 1), list(plane.best_splits())

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...experiments.comparison import Grid, finished_result
 from ...experiments.history import History
-from ...experiments.jobs import duration
+from ...experiments.jobs import comparable_runs, duration
 from ...experiments.reports import Block, Number, Page, Paragraph, Section, Table, provenance
 from ..answers import surface_section
 from . import plots
@@ -22,7 +22,7 @@ from .results import MEDIUM_UP_TO, Results
 def paper_page(history: "History", job_id: str) -> Page:
     result = finished_result(history, job_id)
     experiment, design = EXPERIMENTS[result["experiment"]], Design(**result["design"])
-    grid = Grid.from_json(result["grid"], history.job_runs(job_id))
+    grid = Grid.from_json(result["grid"], comparable_runs(history, job_id))
     results = Results.of(grid, result["further"], design.time_limit is not None)
     judged = [judge(claim, results) for claim in experiment.claims]
     origin = provenance(history, job_id, grid.records)
@@ -120,7 +120,7 @@ def _other_efforts(history: "History", result: Mapping[str, Any], grid: Grid) ->
         there = {entry["key"] for entry in other["grid"]["instances"]}
         if not here & there or any(other["design"][key] != design[key] for key in ("preset", "settings", "time_limit")):
             continue
-        theirs = Grid.from_json(other["grid"], history.job_runs(job.id))
+        theirs = Grid.from_json(other["grid"], comparable_runs(history, job.id))
         for keys in [here & there] + [there] * (there != here & there):
             values = scores(theirs, keys)
             tau, p_value = kendalltau(scores(grid, keys), values)

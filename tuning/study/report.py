@@ -82,7 +82,7 @@ def estimates_note(result: Result) -> str:
 
 
 def _winner(result: Result) -> Section:
-    first, winner = result["trials"][0], result["winner"]["settings"]
+    first, winner = result["trials"][0], result["winner"]["settings"] | result["winner"].get("printed", {})
     start = first.get("printed", first["settings"])
     rows = [
         (

@@ -1,5 +1,6 @@
 """A finished study as plain data, which the history stores and the report reads, and as the object that users get."""
 
+import re
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ import optuna
 
 from ...experiments.comparison import map_of
 from ...solver.running import working_tree
-from ..answers import curves, edges, importance, printable, steps
+from ..answers import at_these_sizes, curves, edges, importance, printable, steps
 from ..racing import Event, Standings
 from ..space import Setting
 from . import validation
@@ -54,8 +55,10 @@ def result_of(
         answer += f" In validation the winner took {found['winner_seconds']:.3g} s on average, which is over the cap."
     assert ledger.finals
     shares = importance(standings)
+    sizes = [{"n": each.n, "k_min": each.k_min} for each in (*study.training, *study.validation)]
     for row in rows:
-        row["printed"] = printed if row["trial"] == winner.number else printable(row["settings"], study.sizes)
+        setting = printed if row["trial"] == winner.number else printable(row["settings"], study.sizes)
+        row["printed"] = at_these_sizes(setting, sizes)
     return {
         "answer": answer,
         "verdict": verdict,
@@ -125,7 +128,7 @@ def commands(result: Mapping[str, Any], folder: Path) -> list[str]:
 def setting_text(value: Any) -> str:
     if isinstance(value, list | tuple):
         return "..".join(map(str, value))
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    return str(value).lower() if isinstance(value, bool) else re.sub(r"^(\d+)\.\.\1$", r"\1", str(value))
 
 
 def _why_stopped(reason: str, study: Study) -> str:

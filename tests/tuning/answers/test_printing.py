@@ -2,7 +2,7 @@
 
 import pytest
 
-from vrptune.tuning.answers import printable
+from vrptune.tuning.answers import at_these_sizes, printable
 
 # Sizes at which `rung` rounds up as much as down.
 SIZES = [{"n": n, "k_min": n // 10} for n in range(100, 1001, 10)]
@@ -28,3 +28,8 @@ def test_the_effort_and_the_ladder_go_into_round_coefficients(ran, printed):
 def test_on_one_size_the_formula_gives_what_the_race_ran():
     """0.43*k_min*n is 1,720 there, and the race ran the rung of 1,500."""
     assert printable({"i_ils": "rung(0.43*k_min*n)"}, [{"n": 200, "k_min": 20}]) == {"i_ils": "0.38*k_min*n"}
+
+
+def test_tables_leave_out_the_branches_that_no_instance_takes():
+    setting = {"n_p": "5 if n <= 50 else 12..7 if n <= 50 else 15", "i_max": "10 if n < 500 else 50", "name": "x if y"}
+    assert at_these_sizes(setting, SIZES) == setting | {"n_p": "12..15"}

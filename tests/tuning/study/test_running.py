@@ -126,6 +126,18 @@ def test_a_grid_reads_small_budgets_from_large_ones(built_in, workspace):
     assert all(word in listener.said[1] for word in ("New study", "differs from", "space", "instances"))
 
 
+def test_a_new_study_is_set_against_the_most_similar_one_and_not_the_latest(built_in, workspace):
+    """The grid above is the latest. The new study ends at its first message."""
+
+    class Curious(Listener):
+        def say(self, text):
+            if text.startswith("New study"):
+                raise SystemExit(text)
+
+    with pytest.raises(SystemExit, match=f"differs from study {built_in[0].data['job']} in: seed[.]"):
+        study(workspace, effort=0.2, seed=1, watcher=Curious())
+
+
 def test_an_outside_program_is_tuned_and_its_crashes_are_recorded(tmp_path):
     """The study goes on without the settings that crash, and says so if there are no others."""
     program = (EXAMPLES / "nearest_neighbour.py").read_text()
@@ -152,3 +164,19 @@ def test_an_interrupted_study_resumes_and_extends_with_no_run_repeated(tmp_path,
     assert extended["job"] == resumed["job"] and extended["runs"]["executed"] > 0
     assert History(tmp_path).count() == stored + resumed["runs"]["executed"] + extended["runs"]["executed"]
     assert study(tmp_path, runs=70, **keys).data["runs"]["executed"] == 0
+
+
+def test_a_trial_whose_cause_of_failure_is_gone_enters_the_finals(tmp_path):
+    """Optuna keeps the failed trial, and gets a new one."""
+    cause = tmp_path / "disk-is-full"
+    guard = f"import os, sys\nassert not ('--urgency=3' in sys.argv and os.path.exists({str(cause)!r}))\n"
+    (tmp_path / "nearest_neighbour.py").write_text(guard + (EXAMPLES / "nearest_neighbour.py").read_text())
+    keys = {"solver": shutil.copy(EXAMPLES / "nearest-neighbour.toml", tmp_path), "objective": "cost", "seeds": 1}
+    keys |= {"instances": INSTANCES[:3], "validation_seeds": 1, "space": {"urgency": [0.5, 3]}}
+    cause.touch()
+    assert study(tmp_path, **keys).data["trials"][1]["status"] == "failed"
+    cause.unlink()
+    tuned = study(tmp_path, retry_failed=True, **keys)
+    row = tuned.data["trials"][1]
+    assert (row["status"], row["runs"], row["failed_runs"], row["optuna_trial"]) == ("finalist", 3, 0, 2)
+    assert [trial.state.name for trial in tuned.study.trials] == ["COMPLETE", "FAIL", "COMPLETE"]
