@@ -14,6 +14,7 @@ from .pairs import Pairs
 from .trials import Trial
 
 MODELLED = 240  # trials at most, since the time of a fit grows with the cube of their number
+PRIOR_RUNS = 4  # the weight of a class's spread of costs in an instance's, and of the overall one in a class's
 UNSEEN_SPREAD = 0.4  # standard deviation of the log time of an instance that nothing has run on, given its size
 
 
@@ -38,7 +39,7 @@ class Forecaster:
             (each for each in trials[::-1] if each.outcomes), key=lambda each: bool(each.number and each.dropped)
         )
         modelled = np.sort([trial.number for trial in seen[:MODELLED]] or [0])
-        cost, time = self._cost.fit(costs.of(modelled)), self._time.fit(times.of(modelled))
+        cost, time = self._cost.fit(_on_one_scale(self._pairs, costs.of(modelled))), self._time.fit(times.of(modelled))
         return Forecast(candidates, len(trials), self._pairs, cost.at(features), time.at(features), times)
 
 
@@ -119,3 +120,20 @@ def _case_levels(pairs: Pairs, cases: NDArray, levels: NDArray) -> tuple[NDArray
     # Until several sizes have run, time is taken to grow in proportion.
     slope = (sizes[seen] @ means[seen] + 0.3) / (sizes[seen] @ sizes[seen] + 0.3)
     return np.where(seen, means, means[seen].mean() + slope * sizes), seen
+
+
+def _on_one_scale(pairs: Pairs, seen: Observations) -> Observations:
+    """Settings and noise matter several times as much on some instances, which would otherwise drown the rest.
+
+    So each instance's values are divided by its spread, which is shrunk towards that of its class.
+    """
+    squares, cases = seen.centred() ** 2, pairs.case_of[seen.pairs]
+    if not squares.any():
+        return seen
+    freedom = 1 - 1 / np.bincount(seen.pairs)[seen.pairs]
+    variance = np.full(len(pairs.cases), squares.sum() / freedom.sum())
+    for group in (pairs.class_of[: len(pairs.cases)], np.arange(len(pairs.cases))):
+        sums, counts = (np.bincount(group[cases], each, len(group))[group] for each in (squares, freedom))
+        variance = (sums + PRIOR_RUNS * variance) / (counts + PRIOR_RUNS)
+    spread = np.sqrt(variance)
+    return seen._replace(values=seen.values * spread.mean() / spread[cases])
