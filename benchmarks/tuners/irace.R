@@ -5,11 +5,13 @@ setwd(arguments[1])
 parameters <- readParameters("parameters.txt")
 values <- as.matrix(read.csv("values.csv", header = FALSE, row.names = 1))
 asked <- file("asked.txt", "w")
-name_of <- function(configuration) paste(unlist(configuration[parameters$names]), collapse = "-")
+places_of <- function(configuration) as.numeric(unlist(configuration[parameters$names]))
+# A real place is rounded at random, as in RealRepetition. A whole one stays, and uses none of irace's random numbers.
+rounded <- function(places) if (all(places == floor(places))) places else floor(places + runif(length(places)))
 
 scenario <- list(
   targetRunner = function(experiment, scenario) {
-    name <- name_of(experiment$configuration)
+    name <- paste(rounded(places_of(experiment$configuration)), collapse = "-")
     writeLines(paste(name, experiment$instance), asked)
     list(cost = values[name, as.integer(experiment$instance) + 1])
   },
@@ -22,4 +24,4 @@ scenario <- list(
 )
 elites <- irace(scenario, parameters)
 close(asked)
-writeLines(name_of(elites[1, ]), "answer.txt")
+writeLines(paste(format(places_of(elites[1, ]), scientific = FALSE), collapse = "-"), "answer.txt")

@@ -1,6 +1,6 @@
 """What racing saves, and how often it drops the truly best candidate: python benchmarks/tuners/racing.py [RACES]
 
-The candidates are unrelated, so the model cannot let one vouch for another, and all of them enter the race.
+The candidates are unrelated, so the model cannot share evidence between them, and all of them enter the race.
 """
 
 import os

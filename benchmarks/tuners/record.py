@@ -1,4 +1,4 @@
-"""Record a table of real solver runs, on one core: python benchmarks/tuners/record.py {paper,default}"""
+"""Record a table of real solver runs, on one core: python benchmarks/tuners/record.py {paper,default,unseen}"""
 
 import argparse
 import itertools
@@ -16,7 +16,6 @@ from vrptune.solver.problem.solution import routes_from_plain
 from vrptune.solver.running.settings import resolve
 from vrptune.solver.running.snapshot import working_tree
 
-INSTANCES = "paper-large:200,400,600"
 SEEDS = 2
 TABLES: dict[str, dict[str, Any]] = {
     "paper": {
@@ -27,6 +26,19 @@ TABLES: dict[str, dict[str, Any]] = {
         },
         "start": {"n_p": "12..15", "i_max": 2, "i_ils": 100},
         "cap": 0.15,
+        "seconds_per_customer": None,
+    },
+    # Recorded when the tuner's design was settled, and never used to change it.
+    "unseen": {
+        "set": "synthetic-large:200,400,600",
+        "space": {
+            "n_p": ["1..3", "2..6", "4..8", "7..12", "10..18"],
+            "move_neighbours": [5, 20],
+            "i_max": [1, 2, 3],
+            "i_ils": [15, 30, 50, 70, 100, 150, 200, 300, 500],
+        },
+        "start": {"n_p": "10..18", "move_neighbours": 20, "i_max": 2, "i_ils": 50},
+        "cap": 0.1,
         "seconds_per_customer": None,
     },
     "default": {
@@ -51,18 +63,18 @@ def exact_cost(instance: Instance, routes: Any) -> float:
     return evaluation.metrics()["cost"]
 
 
-def paper_cells(instance: Instance, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """One run for each N_p, with the largest budget: the smaller budgets are read from it."""
-    space, snapshot = TABLES["paper"]["space"], working_tree()
+def paper_cells(about: dict[str, Any], instance: Instance, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """I_max and I_ILS come last. Only their largest values are run: the smaller budgets are read from those runs."""
+    space, snapshot = about["space"], working_tree()
     shape = tuple(map(len, space.values()))
     cost, seconds = np.full(shape, np.inf), np.zeros(shape)
-    for row, n_p in enumerate(space["n_p"]):
-        settings = {"n_p": n_p, "i_max": space["i_max"][-1], "i_ils": space["i_ils"][-1]}
+    for row in np.ndindex(shape[:-2]):
+        settings = {name: space[name][place] for name, place in zip(space, (*row, -1, -1), strict=True)}
         parameters = resolve(snapshot, instance, "paper", settings)
         result = snapshot.module().run(instance.problem(), parameters, seed, ladder=space["i_ils"])
         seconds[row] = result["setup_seconds"]
         for restart in result["restarts"]:
-            cells = (row, np.array(space["i_max"]) > restart["restart"])
+            cells = (*row, np.array(space["i_max"]) > restart["restart"])
             for column, checkpoint in enumerate(restart["checkpoints"]):
                 seconds[(*cells, column)] += checkpoint["cpu_seconds"]
                 if checkpoint["routes"] is not None:  # else an earlier restart was as good
@@ -70,9 +82,9 @@ def paper_cells(instance: Instance, seed: int) -> tuple[np.ndarray, np.ndarray]:
     return cost, seconds
 
 
-def default_cells(instance: Instance, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each setting for the same CPU time, in random order, so that the machine's moods favour none."""
-    about, snapshot, problem = TABLES["default"], working_tree(), instance.problem()
+def default_cells(about: dict[str, Any], instance: Instance, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each setting for the same CPU time, in random order, so that changes in the machine's speed favour none."""
+    snapshot, problem = working_tree(), instance.problem()
     space, limit = about["space"], about["seconds_per_customer"] * instance.n
     settings = [dict(zip(space, values, strict=True)) for values in itertools.product(*space.values())]
     cells = np.zeros((2, len(settings)))
@@ -89,14 +101,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=TABLES)
     name = parser.parse_args().table
-    instances, about = load_instances([INSTANCES]), TABLES[name]
+    about = TABLES[name]
+    instances = load_instances([about.get("set", "paper-large:200,400,600")])
     working_tree().module().prepare(print)
     shape = (*map(len, about["space"].values()), len(instances), SEEDS)
     cost, seconds, began = np.zeros(shape), np.zeros(shape), time.process_time()
     for index, instance in enumerate(instances):
         for seed in range(SEEDS):
-            cells = paper_cells if name == "paper" else default_cells
-            cost[..., index, seed], seconds[..., index, seed] = cells(instance, seed)
+            cells = default_cells if about["seconds_per_customer"] else paper_cells
+            cost[..., index, seed], seconds[..., index, seed] = cells(about, instance, seed)
         print(f"{instance.name}: {time.process_time() - began:.0f} CPU seconds so far", flush=True)
     provenance = {
         "instances": [(instance.name, instance.instance_class, instance.n) for instance in instances],

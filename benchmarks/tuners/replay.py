@@ -14,15 +14,16 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")  # SMAC's forest spends more on starting threads than on its trees
 
 import numpy as np
-from table import FOLDER, Repetition, Table
+from table import FOLDER, RealRepetition, Repetition, Table
 
 REPETITIONS = 20
-IRACE_RUNS = (200, 333, 1000)
+TABLES = ("paper", "default", "unseen", "default-real")
+IRACE_RUNS = (200, 1000)
 # The module and function, and the budgets as shares of irace's CPU time. Tuners that plan by their budget tune once
 # for each; the others give their whole curve in one go.
 TUNERS = {
     "irace": ("irace_peer", "tune", ()),
-    "vrptune": ("ours", "tune", (1 / 12, 1 / 6, 1 / 3, 1)),
+    "vrptune": ("ours", "tune", (1 / 10, 1 / 5, 1 / 3)),
     "smac": ("smac_peer", "tune", (1 / 3,)),
     "tpe": ("simple_peers", "tpe", (1,)),
     "random": ("simple_peers", "random_search", (1,)),
@@ -42,13 +43,18 @@ def irace_seconds(table: str) -> float:
     return float(np.mean([curve[-1][0] for curve in read_curves(table, "irace")["curves"][-1]]))
 
 
+def repetitions(name: str, count: int = REPETITIONS) -> list[Repetition]:
+    table = Table.load(name.removesuffix("-real"))
+    return [(RealRepetition if name.endswith("-real") else Repetition)(table, number) for number in range(count)]
+
+
 def replay(name: str, tuner: str) -> None:
     module, function, shares = TUNERS[tuner]
-    table, tune = Table.load(name), getattr(importlib.import_module(module), function)
+    tune = getattr(importlib.import_module(module), function)
     budgets = [share * irace_seconds(name) for share in shares] or IRACE_RUNS
     curves = []
     for budget in budgets:
-        curves.append([np.round(tune(Repetition(table, number), budget), 4).tolist() for number in range(REPETITIONS)])
+        curves.append([np.round(tune(each, budget), 4).tolist() for each in repetitions(name)])
         seconds, score = np.mean([curve[-1] for curve in curves[-1]], axis=0)
         print(f"{name}, {tuner}, budget {budget:.0f}: {score:.3f}% after {seconds:.1f} CPU seconds", flush=True)
     curves_file(name, tuner).parent.mkdir(exist_ok=True)
@@ -59,7 +65,7 @@ def replay(name: str, tuner: str) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=("paper", "default"))
+    parser.add_argument("table", choices=TABLES)
     parser.add_argument("tuners", choices=TUNERS, nargs="+")
     arguments = parser.parse_args()
     for chosen in arguments.tuners:
