@@ -1,13 +1,14 @@
 """Cost and time against one parameter, with the others at the winner's values, as the race's models estimate them."""
 
 import contextlib
+import dataclasses
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from ..racing import Standings
+from ..racing import Forecaster, Standings
 from ..space import Choices, Dimension, Families, Point, Setting, ends_of
 from .printing import printable
 
@@ -19,6 +20,8 @@ Sizes = Sequence[Mapping[str, float]]
 
 def curves(standings: Standings, by_importance: Sequence[str], sizes: Sizes) -> list[dict[str, Any]]:
     """The paper's parameters, and then the most important others. I_max gets a line for each I_ILS formula."""
+    forecast = Forecaster(standings.race.ledger, standings.race.pairs, rescale=False).forecast()
+    standings = dataclasses.replace(standings, forecast=forecast)
     dimensions = {each.name: each for each in standings.race.ledger.space.dimensions}
     names = dict.fromkeys([*(name for name in PAPERS_PARAMETERS if name in dimensions), *by_importance])
     found = []

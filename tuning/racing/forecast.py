@@ -19,10 +19,13 @@ UNSEEN_SPREAD = 0.4  # standard deviation of the log time of an instance that no
 
 
 class Forecaster:
-    """Keeps the two models, whose hyperparameters are fitted again only now and then."""
+    """Keeps the two models, whose hyperparameters are fitted again only now and then.
 
-    def __init__(self, ledger: Ledger, pairs: Pairs) -> None:
-        self._ledger, self._pairs = ledger, pairs
+    With `rescale` it ranks settings better, but understates large differences in cost.
+    """
+
+    def __init__(self, ledger: Ledger, pairs: Pairs, rescale: bool = True) -> None:
+        self._ledger, self._pairs, self._rescale = ledger, pairs, rescale
         self._cost, self._time = Model(ledger.space.groups), Model(ledger.space.groups)
 
     def forecast(self, untried: Sequence[Candidate] = ()) -> "Forecast":
@@ -39,7 +42,8 @@ class Forecaster:
             (each for each in trials[::-1] if each.outcomes), key=lambda each: bool(each.number and each.dropped)
         )
         modelled = np.sort([trial.number for trial in seen[:MODELLED]] or [0])
-        cost, time = self._cost.fit(_on_one_scale(self._pairs, costs.of(modelled))), self._time.fit(times.of(modelled))
+        costs = _on_one_scale(self._pairs, costs.of(modelled)) if self._rescale else costs.of(modelled)
+        cost, time = self._cost.fit(costs), self._time.fit(times.of(modelled))
         return Forecast(candidates, len(trials), self._pairs, cost.at(features), time.at(features), times)
 
 

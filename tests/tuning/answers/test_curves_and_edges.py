@@ -34,8 +34,8 @@ def test_the_curves_follow_the_true_ones_in_the_papers_order():
         0,
         1,
     ]
-    for each in i_max["lines"]:
-        assert each["seconds"][-1][0] / each["seconds"][0][0] == pytest.approx(8, rel=0.3)
+    seconds = [estimate for estimate, _, _ in i_max["lines"][0]["seconds"]]  # with the winner's formula
+    assert seconds[-1] / seconds[0] == pytest.approx(8, rel=0.3)
     assert {each["label"] for each in i_ils["lines"]} == {"a*n", "b*k_min*n"}
 
 

@@ -134,8 +134,8 @@ def test_a_new_study_is_set_against_the_most_similar_one_and_not_the_latest(buil
             if text.startswith("New study"):
                 raise SystemExit(text)
 
-    with pytest.raises(SystemExit, match=f"differs from study {built_in[0].data['job']} in: seed[.]"):
-        study(workspace, effort=0.2, seed=1, watcher=Curious())
+    with pytest.raises(SystemExit, match=f"differs from study {built_in[0].data['job']} in: effort[.]"):
+        study(workspace, effort=0.3, watcher=Curious())
 
 
 def test_an_outside_program_is_tuned_and_its_crashes_are_recorded(tmp_path):
