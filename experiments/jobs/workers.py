@@ -45,6 +45,8 @@ class Workers:
     def send(self, piece: Piece, run: RunSpec) -> None:
         if self._pool is None:
             self._say_once(f"{self._start_message()}. A solver version that is new to a machine compiles there first.")
+            if not self._address and not self._limit and allocated_cpus() > self.count:
+                self._say_once(f"This Slurm job has {allocated_cpus()} CPUs. --cluster slurm would use them all.")
             self._pool = Pool.acquire((self._limit or 0) if self._address else self.count, self._address)
             # Slurm may requeue even a job of one node on another CPU model.
             if self._address or "SLURM_JOB_ID" in os.environ or (self.speeds and self.speeds.factors()):
