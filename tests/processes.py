@@ -1,6 +1,7 @@
 """Start the toy job and small Ray clusters as real processes, and see what they leave behind."""
 
 import contextlib
+import json
 import os
 import secrets
 import subprocess
@@ -64,15 +65,16 @@ def survivors(sessions):
 
 
 _CLUSTER = """
-import sys
+import json, sys
 from ray.cluster_utils import Cluster
 
 cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_dashboard": False})
 print("answer", cluster.address, flush=True)
 nodes = []
 for line in sys.stdin:
-    if line.strip() == "add":
-        nodes.append(cluster.add_node(num_cpus=1))
+    order, variables = json.loads(line)
+    if order == "add":
+        nodes.append(cluster.add_node(num_cpus=1, env_vars=variables))
     else:
         cluster.remove_node(nodes.pop(0), allow_graceful=False)
     print("answer done", flush=True)
@@ -105,8 +107,9 @@ class LoopbackCluster:
     def __exit__(self, *_):
         self.kill()
 
-    def tell(self, order):
-        print(order, file=self.process.stdin, flush=True)
+    def tell(self, order, **variables):
+        """`add` a node with these environment variables, or `kill` the oldest."""
+        print(json.dumps([order, variables]), file=self.process.stdin, flush=True)
         self._answer()
 
     def kill(self):
