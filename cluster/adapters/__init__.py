@@ -5,4 +5,4 @@ vrptune, and any edit to them makes their stored runs stale.
 """
 
 from .declaration import read_declaration
-from .snapshots import LIBRARIES, library_snapshot
+from .snapshots import LIBRARIES, library_caveat, library_snapshot

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .common import Parameters, Problem, description, load_library, outcome, resolved, reuse
-from .whole_numbers import WholeNumbers
+from .whole_numbers import RULES, WholeNumbers, without_split
 
 __all__ = ["describe", "prepare", "resolve", "reuse", "run"]
 
@@ -20,11 +20,11 @@ HUNDREDTHS = 100  # prices must be whole, and earliness costs less than 1
 
 
 def describe() -> dict[str, Any]:
-    return description(PARAMETERS, needs_time_limit=True)
+    return description(PARAMETERS, needs_time_limit=True) | {"options": RULES}
 
 
 def resolve(preset: str, settings: Mapping[str, Any], *, time_limit: float | None = None, **_: Any) -> dict[str, Any]:
-    return resolved(describe(), preset, settings, time_limit)
+    return resolved(describe(), preset, without_split(settings), time_limit)
 
 
 def prepare(notify: object = None) -> None:
@@ -40,12 +40,14 @@ def run(problem: Problem, parameters: Mapping[str, Any], seed: int, *, time_limi
     model = WholeNumbers(problem)
     k_min = math.ceil(max(sum(model.delivery), sum(model.pickup)) / model.capacity)
     fleet = min(model.n, max(3 * k_min + 2, model.n // 4))  # ample; every idle vehicle slows the search
+    if model.is_strict:  # time may then need more vehicles than the loads do
+        fleet = model.n
     nodes = pywrapcp.RoutingIndexManager(model.n + 1, fleet, 0)
     routing = pywrapcp.RoutingModel(nodes)
     routing.SetArcCostEvaluatorOfAllVehicles(routing.RegisterTransitMatrix((model.costs * HUNDREDTHS).tolist()))
     routing.SetFixedCostOfAllVehicles(model.fixed_cost * HUNDREDTHS)
     _limit_loads(routing, model)
-    _price_windows(routing, nodes, model, problem)
+    _add_time(routing, nodes, model, problem)
 
     search = pywrapcp.DefaultRoutingSearchParameters()
     search.first_solution_strategy = getattr(enums.FirstSolutionStrategy, parameters["first_solution"].upper())
@@ -97,24 +99,37 @@ def _limit_loads(routing: Any, model: WholeNumbers) -> None:
         routing.solver().Add(deliveries.CumulVar(start) == load.CumulVar(start))
 
 
-def _price_windows(routing: Any, nodes: Any, model: WholeNumbers, problem: Problem) -> None:
-    """Soft bounds on a time dimension with no slack, since nobody waits, and a free start."""
+def _add_time(routing: Any, nodes: Any, model: WholeNumbers, problem: Problem) -> None:
+    """A time dimension with a free start. Its slack is the waiting, and its bounds are the windows."""
     moments = [moment for moment in (*model.ready[1:], *model.due[1:], model.closing) if moment is not None]
-    if not moments:
+    if not moments and model.max_duration is None:
         return
     legs = model.times + [[service] for service in model.service]
-    horizon = max(moments) + int(legs.max(axis=1).sum())
-    routing.AddDimension(routing.RegisterTransitMatrix(legs.tolist()), 0, horizon, False, "time")
+    horizon = max(moments, default=0) + int(legs.max(axis=1).sum())
+    routing.AddDimension(routing.RegisterTransitMatrix(legs.tolist()), horizon * model.waits, horizon, False, "time")
     clock = routing.GetDimensionOrDie("time")
 
     def price(name: str) -> int:
         return max(1, round(problem[name] * HUNDREDTHS * model.cost_scale / model.time_scale))
 
+    def limit(index: int, due: int, name: str) -> None:
+        if model.is_hard:
+            clock.CumulVar(index).SetMax(due)
+        else:
+            clock.SetCumulVarSoftUpperBound(index, due, price(name))
+
     for node in range(1, model.n + 1):
-        if model.ready[node]:
-            clock.SetCumulVarSoftLowerBound(nodes.NodeToIndex(node), model.ready[node], price("early_cost"))
-        if model.due[node] is not None:
-            clock.SetCumulVarSoftUpperBound(nodes.NodeToIndex(node), model.due[node], price("late_cost"))
-    if model.closing is not None:
-        for end in map(routing.End, range(routing.vehicles())):
-            clock.SetCumulVarSoftUpperBound(end, model.closing, price("overtime_cost"))
+        index, ready, due = nodes.NodeToIndex(node), model.ready[node] or 0, model.due[node]
+        if model.waits:
+            clock.CumulVar(index).SetMin(ready)
+        elif ready:
+            clock.SetCumulVarSoftLowerBound(index, ready, price("early_cost"))
+        if due is not None:
+            limit(index, max(due, ready), "late_cost")
+    if model.wait_price:
+        clock.SetSlackCostCoefficientForAllVehicles(price("early_cost"))
+    for vehicle in range(routing.vehicles()):
+        if model.closing is not None:
+            limit(routing.End(vehicle), model.closing, "overtime_cost")
+        if model.max_duration is not None:
+            clock.SetSpanUpperBoundForVehicle(model.max_duration, vehicle)

@@ -1,7 +1,7 @@
 """Our problem as the nearest one that a library without splits, variances or decimals can take."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,21 @@ from numpy.typing import NDArray
 from .common import Problem, distances_of
 
 RESOLUTION = 5000  # the dearest leg costs at least this many units: a scale of 100 on the usual benchmarks
+FINE_RESOLUTION = 50_000  # where times are constraints, since they are then rounded to the safe side
+RULES = ["waiting", "hard_windows", "max_duration"]
+_NOISE = 1e-6  # a scaled value this close to a whole number is that number
+
+
+def without_split(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The libraries never split, so `--set split=false`, which goes to every solver, asks nothing of them."""
+    return {name: value for name, value in settings.items() if (name, str(value).lower()) != ("split", "false")}
 
 
 class WholeNumbers:
     """Costs are multiplied by `cost_scale`. Times count from the depot's opening, multiplied by `time_scale`.
 
     The scales make the mean leg's time equal its cost, so a library's weights mean the same in any units.
+    Under hard windows or a limit on duration, times are rounded so that what is feasible here is feasible for us.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -24,27 +33,42 @@ class WholeNumbers:
         self.delivery, self.pickup = problem["delivery"].tolist(), problem["pickup"].tolist()
         self.n = len(self.delivery) - 1
         self._full_loads = self._send_full_loads()
+        self.waits, self.is_hard = bool(problem.get("waiting")), bool(problem.get("hard_windows"))
+        self.is_strict = self.is_hard or "max_duration" in problem
 
         distances = distances_of(problem)
         costs, times = distances * problem["travel_cost"], problem["travel_times"]
         times = distances * problem["time_per_distance"] if times is None else times
-        self.cost_scale = 10.0 ** math.ceil(math.log10(RESOLUTION / costs.max())) if costs.any() else 100.0
-        self.time_scale = self.cost_scale * (costs.mean() / times.mean() if costs.any() and times.any() else 1.0)
-        self.costs, self.times = _whole(costs * self.cost_scale), _whole(times * self.time_scale)
-        np.fill_diagonal(self.costs, 0)
-        np.fill_diagonal(self.times, 0)
-        self.fixed_cost = round(problem["fixed_cost"] * self.cost_scale)
-
         delivered = np.array(self.delivery) / np.maximum(problem["delivery"], 1)
         picked = np.array(self.pickup) / np.maximum(problem["pickup"], 1)
         delivered[(problem["delivery"] == 0) & (problem["pickup"] == 0)] = 1
         service = delivered * problem["delivery_time"] + picked * problem["pickup_time"]
-        self.service = [0, *_whole(service[1:] * self.time_scale).tolist()]
+        service[0] = 0
+
+        ratio = costs.mean() / times.mean() if costs.any() and times.any() else 1.0
+        resolution = FINE_RESOLUTION if self.is_strict else RESOLUTION
+        self.cost_scale = 10.0 ** math.ceil(math.log10(resolution / costs.max())) if costs.any() else 100.0
+        if self.is_strict:
+            ratio = 10.0 ** round(math.log10(ratio))
+            ends = np.concatenate([problem["ready"], problem["due"]]) - self.opening
+            lengths = np.concatenate([ends[np.isfinite(ends)], service, [problem.get("max_duration", 0)]])
+            values = [np.array(problem["fixed_cost"]), lengths * ratio, costs[0], costs, times * ratio]
+            self.cost_scale = _least_exact_scale(values, self.cost_scale)
+        self.time_scale = self.cost_scale * ratio
+        self.costs, self.times = np.rint(costs * self.cost_scale).astype(np.int64), self._at_least(times)
+        np.fill_diagonal(self.costs, 0)
+        np.fill_diagonal(self.times, 0)
+        self.fixed_cost = round(problem["fixed_cost"] * self.cost_scale)
+        self.service = self._at_least(service).tolist()
+        self.wait_price = problem["early_cost"] * self.cost_scale / self.time_scale if self.waits else 0.0
 
         # A side of a window that is open, or free to miss, is None.
-        self.ready = [self._moment(time) if problem["early_cost"] else None for time in problem["ready"]]
-        self.due = [self._moment(time) if problem["late_cost"] else None for time in problem["due"]]
-        self.closing = self._moment(problem["due"][0]) if problem["overtime_cost"] else None
+        opens, closes = self.waits or problem["early_cost"], self.is_hard or problem["late_cost"]
+        self.ready = [self._opening(time) if opens else None for time in problem["ready"]]
+        self.due = [self._at_most(time - self.opening) if closes else None for time in problem["due"]]
+        has_closing = self.is_hard or problem["overtime_cost"]
+        self.closing = self._at_most(problem["due"][0] - self.opening) if has_closing else None
+        self.max_duration = self._at_most(problem.get("max_duration", math.inf))
 
     def routes(self, tours: Iterable[Sequence[int]]) -> list[Any]:
         """Plain routes from lists of customers. All leave at the opening, and get their best departures later."""
@@ -62,9 +86,22 @@ class WholeNumbers:
                 self.pickup[node] -= pickup
         return trips
 
-    def _moment(self, time: float) -> int | None:
-        return max(0, round((time - self.opening) * self.time_scale)) if math.isfinite(time) else None
+    def _at_least(self, times: NDArray) -> NDArray:
+        scaled = times * self.time_scale
+        return (np.ceil(scaled - _NOISE) if self.is_strict else np.rint(scaled)).astype(np.int64)
+
+    def _opening(self, time: float) -> int | None:
+        return max(0, int(self._at_least(np.array(time - self.opening)))) if math.isfinite(time) else None
+
+    def _at_most(self, time: float) -> int | None:
+        if not math.isfinite(time):
+            return None
+        return max(0, math.floor(time * self.time_scale + _NOISE) if self.is_strict else round(time * self.time_scale))
 
 
-def _whole(values: NDArray) -> NDArray:
-    return np.rint(values).astype(np.int64)
+def _least_exact_scale(values: Sequence[NDArray], finest: float) -> float:
+    """The least power of ten that makes all values whole, such as 10 for DIMACS's tenths, or else `finest`."""
+    for scale in (finest / 10**power for power in range(4, 0, -1)):
+        if all(np.abs(part * scale - np.rint(part * scale)).max() < _NOISE for part in values):
+            return scale
+    return finest

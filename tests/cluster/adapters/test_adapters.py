@@ -9,6 +9,7 @@ import numpy as np
 import psutil
 import pytest
 
+from vrptune.cluster.adapters import library_caveat
 from vrptune.experiments.jobs.solver_specs import parse_solver
 from vrptune.solver.costing.evaluation import best_departures, evaluate
 from vrptune.solver.errors import InputError
@@ -189,3 +190,62 @@ def test_the_libraries_find_the_plain_optimum_in_any_unit(library, unit):
     assert evaluate(instance, best_departures(instance, routes)).feasible
     assert [[visit.customer for visit in route.visits] for route in routes] == [[3, 4, 2, 1], [4]]
     assert end["iterations"] > 0
+
+
+@pytest.mark.parametrize("library", ["pyvrp", "ortools"])
+@pytest.mark.parametrize(
+    ("options", "closing", "vehicles", "waiting"),
+    [
+        ({"hard_windows": True}, 200, 1, 60),
+        ({"hard_windows": True}, 120, 2, 0),
+        ({"hard_windows": True, "max_duration": 100}, 200, 2, 0),
+        ({"hard_windows": True, "early_cost": 3}, 200, 2, 0),
+        ({"waiting": True, "variance_ratio": 0, "late_cost": 9, "early_cost": 0.5}, 200, 1, 60),
+        ({"max_duration": 59.999, "early_cost": 0, "late_cost": 0}, 200, 2, None),
+        ({"max_duration": 60, "early_cost": 0, "late_cost": 0}, 200, 1, None),
+    ],
+)
+def test_the_libraries_follow_the_rules_of_timing(library, options, closing, vehicles, waiting):
+    """One vehicle drives 60 and waits 60 at least. Where the depot closes at 120, it would return 0.01 too late."""
+    pytest.importorskip(library)
+    is_tight = closing == 120
+    instance = Instance.from_arrays(
+        capacity=10,
+        coordinates=[[0, 0], [10, 0], [-20, 0]],
+        delivery=[0, 1, 1],
+        ready=[0, 0, 0 if is_tight else 110],
+        due=[closing, 20, 115],
+        service_time=[0, 60.01 * is_tight, 0],
+    ).with_options(**options)
+    routes, _ = run(f"{library},split=false", instance, time_limit=0.1)
+    result = evaluate(instance, best_departures(instance, routes))
+    assert (result.violations, result.vehicles) == ((), vehicles)
+    assert waiting is None or result.earliness == pytest.approx(waiting, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("library", "options", "difference"),
+    [
+        ("pyvrp", {}, "(no time is random; windows are hard)"),
+        ("pyvrp", {"variance_ratio": 0}, "(windows are hard)"),
+        ("pyvrp", {"hard_windows": True}, ""),
+        ("ortools", {"waiting": True}, "(no time is random)"),
+        ("ortools", {"waiting": True, "variance_ratio": 0}, ""),
+        ("default", {}, ""),
+    ],
+)
+def test_a_caveat_only_where_a_library_solves_another_problem(library, options, difference):
+    if library != "default":
+        pytest.importorskip(library)
+    caveat = library_caveat(library, parse_solver(library).snapshot, [LINE.with_options(**options)])
+    assert difference in caveat if difference else caveat == ""
+
+
+def test_a_program_is_told_the_rules_or_refused(tmp_path):
+    seen = tmp_path / "seen"
+    source = f"import sys; open({str(seen)!r}, 'w').write(sys.stdin.read())\n{ANSWER}"
+    instance = LINE.with_options(hard_windows=True, max_duration=99)
+    run(declare(tmp_path, source), instance)
+    assert seen.read_text().endswith('"waiting": true, "hard_windows": true, "max_duration": 99.0}')
+    with pytest.raises(InputError, match='"rows" is not told of --max-duration'):
+        run(declare(tmp_path, source, 'input = "rows"'), instance)
