@@ -53,11 +53,12 @@ def list_instances(
 
     Example: vrptune instances list synthetic-large:200,400
     """
-    from ..solver.catalogue import load_instances
+    from ..solver.catalogue import best_known, load_instances
 
     if not specs:
         _list_sets(as_json)
         return
+    instances = load_instances(specs, **instance_options)
     listed = [
         {
             "name": each.name,
@@ -68,8 +69,10 @@ def list_instances(
             "total_pickup": each.amount(int(each.pickup.sum())),
             "least_vehicles": each.k_min,
         }
-        for each in load_instances(specs, **instance_options)
+        for each in instances
     ]
+    if any(records := [best_known(each.key) for each in instances]):
+        listed = [row | {"best_known": record and record.cost} for row, record in zip(listed, records, strict=True)]
     if as_json:
         print_json({"instances": listed})
     else:

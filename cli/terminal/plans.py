@@ -67,9 +67,11 @@ def show_routes(instance: "Instance", routes: "Routes") -> None:
                 "load": str(stop.load) if has_amounts else "",
                 "window": "..".join(ends) if any(ends) else "",
                 "arrival": time_text(instance, stop.arrival),
-                "±": f"{stop.arrival_deviation:.1f}",
-                "early by": length_text(instance, stop.early) if stop.early > 0.5 else "",
-                "late": f"{stop.chance_late:.0%}",
+                "±": "" if instance.hard_windows else f"{stop.arrival_deviation:.1f}",
+                "wait": length_text(instance, stop.wait) if stop.wait > 0.5 else "",
+                "start": time_text(instance, stop.start) if stop.wait > 0.5 else "",
+                "early by": length_text(instance, stop.early) if stop.early > 0.5 and not instance.waiting else "",
+                "late": "" if instance.hard_windows else f"{stop.chance_late:.0%}",
                 "also on route": ", ".join(str(other) for other in serving[stop.customer][:6] if other != stop.route),
             }
             rows.append(row)
@@ -79,19 +81,28 @@ def show_routes(instance: "Instance", routes: "Routes") -> None:
 
 
 def show_cost(instance: "Instance", evaluation: "Evaluation") -> None:
+    from ...solver.catalogue import best_known
+
     parts = [
         ("vehicles", evaluation.vehicles, instance.fixed_cost),
         ("distance", evaluation.distance, instance.travel_cost),
-        ("expected earliness", evaluation.earliness, instance.early_cost),
+        ("expected waiting" if instance.waiting else "expected earliness", evaluation.earliness, instance.early_cost),
         ("expected lateness", evaluation.lateness, instance.late_cost),
         ("expected overtime", evaluation.overtime, instance.overtime_cost),
     ]
+    if instance.hard_windows:
+        parts[2:] = [("waiting", evaluation.earliness, instance.early_cost)]
     rows: list[list[Any]] = [[name, amount, f"{price:g}", float(amount * price)] for name, amount, price in parts]
     print_table([instance.name, "amount", "price", "cost"], [*rows, ["total", "", "", float(evaluation.cost)]])
     show(
         f"Split customers: {evaluation.split_customers}; extra visits: {evaluation.extra_visits}; "
         f"visits with under a tenth of a customer's amounts: {evaluation.token_visits}."
     )
+    if record := best_known(instance.key):
+        fleet = f" ({record.vehicles} vehicles, distance {record.distance:,.2f})" if record.vehicles else ""
+        gap = f"the gap is {round(record.gap(evaluation.cost), 2) + 0:.2f}%"
+        verdict = "solve with --set split=false to compare" if evaluation.split_customers else gap
+        show(f"The best known cost without splits is {record.cost:,.2f}{fleet}: {verdict}.")
 
 
 def advise(instance: "Instance", routes: "Routes", evaluation: "Evaluation", as_json: bool) -> None:

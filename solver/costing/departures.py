@@ -69,7 +69,7 @@ def _delays_with_waiting(instance: Instance, stops: Schedule) -> Floats:
         excess = np.maximum(arrival[stops.starts[1:] - 1] - opening - delays - (instance.max_duration or np.inf), 0)
         cost = wait_price * (np.add.reduceat(wait, firsts) + 1e-6 * delays)  # of equal costs, the earliest wins
         if instance.hard_windows:
-            excess += np.add.reduceat(lateness, firsts)
+            excess += 2 * np.add.reduceat(lateness, firsts)  # where both cannot hold, keep the windows
         else:
             cost += np.add.reduceat(late_price * lateness, firsts)
         cost[excess > excess.min(axis=1, keepdims=True) + _PRECISION] = np.inf

@@ -43,7 +43,8 @@ def timing_violations(instance: Instance, routes: dict[int, Route], stops: Sched
         for (number, route), back in zip(routes.items(), stops.arrival[stops.starts[1:] - 1], strict=True):
             if (duration := back - route.departure) > limit + TIME_TOLERANCE:
                 found.append(
-                    f"route {number} takes {duration:.10g}{' min' * instance.clock}, above the limit of {limit:.10g}"
+                    f"route {number} takes {duration:.{1 if duration > limit + 1 else 6}f}{' min' * instance.clock}, "
+                    f"above the limit of {limit:.10g}"
                 )
     return found
 

@@ -33,7 +33,7 @@ def _early_visits(instance: Instance, visits: list[Stop]) -> str:
     day = ends[np.isfinite(ends)].max() - instance.ready[0]
     limit = _WELL_BEFORE_MINUTES if instance.clock else _WELL_BEFORE_SHARE * day
     early = [stop for stop in visits if stop.early > limit]
-    if not early:
+    if not early or instance.waiting:
         return ""
     worst = max(early, key=lambda stop: stop.early)
     text = (

@@ -38,6 +38,7 @@ def describe(instance: Instance, reading: Reading) -> dict[str, Any]:
         "prices": {name.removesuffix("_cost"): getattr(instance, name) for name in PRICES},
         "travel_variance": _variance(instance, "travel", instance.travel_variances is not None),
         "service_variance": _variance(instance, "service", has_variances),
+        **instance.rules,
         "notes": list(instance.notes),
         "key": instance.key,
     }

@@ -38,11 +38,17 @@ class Stop(NamedTuple):
     arrival: float
     arrival_deviation: float
     chance_late: float
+    wait: float  # expected; 0 where vehicles do not wait
 
     @property
     def early(self) -> float:
         """How long before the window opens the vehicle arrives, on average."""
         return max(self.ready - self.arrival, 0.0)
+
+    @property
+    def start(self) -> float:
+        """When the service starts, on average."""
+        return self.arrival + self.wait
 
 
 def plan_stops(instance: Instance, routes: Routes) -> list[list[Stop]]:
@@ -51,7 +57,7 @@ def plan_stops(instance: Instance, routes: Routes) -> list[list[Stop]]:
     times = schedule(instance, used)
     ready, due = instance.ready[times.node], instance.due[times.node]
     late = chance_above_zero(times.past_due, times.deviation)
-    timings = np.column_stack([ready, due, times.arrival, times.deviation, late]).tolist()
+    timings = np.column_stack([ready, due, times.arrival, times.deviation, late, times.wait]).tolist()
     plan = []
     for number, (route, (start, end)) in enumerate(zip(used, pairwise(times.starts), strict=True), 1):
         load, stops = sum(visit.delivery for visit in route.visits), []
@@ -109,13 +115,16 @@ def _csv(instance: Instance, routes: Routes) -> str:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     clock_fields = ("departure", "arrival", "ready", "due") if instance.clock else ()
-    writer.writerow([*Stop._fields, *(f"{field}_clock" for field in clock_fields), "early"])
+    last_fields = ["wait", "start", *["start_clock"] * instance.clock] if instance.waiting else ["early"]
+    writer.writerow([*Stop._fields[:-1], *(f"{field}_clock" for field in clock_fields), *last_fields])
     for stops in plan_stops(instance, routes):
         for stop in stops[:-1]:
             name = "'" + stop.name if re.match(r"\s*[-+=@]", stop.name) else stop.name  # or a spreadsheet would run it
-            rounded = [round(value, 6) if np.isfinite(value) else "" for value in stop[-5:]]
+            rounded = [round(value, 6) if np.isfinite(value) else "" for value in stop[-6:-1]]
             clocks = [time_text(instance, getattr(stop, field)) for field in clock_fields]
-            writer.writerow([*stop._replace(name=name)[:-5], *rounded, *clocks, round(stop.early, 1)])
+            last = {field: round(getattr(stop, field), 1) for field in ("early", "wait", "start")}
+            last["start_clock"] = time_text(instance, stop.start)
+            writer.writerow([*stop._replace(name=name)[:-6], *rounded, *clocks, *map(last.get, last_fields)])
     return buffer.getvalue()
 
 

@@ -11,6 +11,7 @@ import sys
 import instance_samples as samples
 import pytest
 
+DAY = "name,x,y,demand,window\nDepot,0,0,0,07:00-18:00\nDeli,3,4,5,07:30-08:00\nGym,6,8,5,15:00-16:00\n"
 QUICK = ("--set", "i_max=1", "--set", "i_ils=100")
 
 
@@ -69,9 +70,7 @@ def test_ctrl_c_prints_the_best_so_far():
 
 
 def test_an_early_visit_is_reported_and_the_advice_works(cli, tmp_path):
-    (tmp_path / "day.csv").write_text(
-        "name,x,y,demand,window\nDepot,0,0,0,07:00-18:00\nDeli,3,4,5,07:30-08:00\nGym,6,8,5,15:00-16:00\n"
-    )
+    (tmp_path / "day.csv").write_text(DAY)
     command = ("solve", "day.csv", "--capacity=20", "--speed=30", *QUICK)
     shown = cli(*command, cwd=tmp_path).stdout
     assert re.search(r"Gym .* 6 h \d\d min +0%", shown)
@@ -96,3 +95,13 @@ def test_a_warning_is_repeated_below_the_plan(cli, tmp_path):
     (tmp_path / "day.csv").write_text("name,lat,lon\nDepot,53.35,-6.26\nDeli,53.37,-6.28\nGym,0,0\n")
     solved = cli("solve", "day.csv", *QUICK, cwd=tmp_path)
     assert all("line 4, 'Gym': is at 0, 0" in text for text in (solved.stderr, solved.stdout.splitlines()[-1]))
+
+
+def test_a_plan_shows_the_wait_and_reads_back(cli, tmp_path):
+    (tmp_path / "day.csv").write_text(DAY)
+    (tmp_path / "day.sol").write_text("Route #1: 1 2\n")
+    flags = ("--capacity=20", "--speed=30", "--hard-windows")
+    shown = cli("check", "day.csv", "day.sol", *flags, "-o", "plan.csv", cwd=tmp_path).stdout
+    assert re.search(r"Gym .* 08:10 +6 h 50 min +15:00", shown) and "Served early" not in shown
+    assert (tmp_path / "plan.csv").read_text().endswith(",410.0,900.0,15:00\n")
+    assert cli("check", "day.csv", "plan.csv", *flags, cwd=tmp_path).stdout == shown

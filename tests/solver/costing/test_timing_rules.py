@@ -67,7 +67,7 @@ def test_hard_windows():
 def test_a_duration_counts_service_and_waiting():
     assert evaluate(LINE.with_options(max_duration=50), leaving_at(0)).feasible
     instance = LINE.with_options(max_duration=70, hard_windows=True)
-    assert evaluate(instance, leaving_at(0)).violations == ("route 1 takes 105, above the limit of 70",)
+    assert evaluate(instance, leaving_at(0)).violations == ("route 1 takes 105.0, above the limit of 70",)
     assert evaluate(instance, leaving_at(35)).feasible
 
 
