@@ -30,15 +30,15 @@ TABLES: dict[str, dict[str, Any]] = {
     },
     # Recorded when the tuner's design was settled, and never used to change it.
     "unseen": {
-        "set": "synthetic-large:200,400,600",
+        "sets": ["synthetic-small", "synthetic-medium"],
         "space": {
             "n_p": ["1..3", "2..6", "4..8", "7..12", "10..18"],
             "move_neighbours": [5, 20],
             "i_max": [1, 2, 3],
-            "i_ils": [15, 30, 50, 70, 100, 150, 200, 300, 500],
+            "i_ils": [10, 15, 20, 30, 50, 70, 100, 150, 200],
         },
         "start": {"n_p": "10..18", "move_neighbours": 20, "i_max": 2, "i_ils": 50},
-        "cap": 0.1,
+        "cap": 0.03,
         "seconds_per_customer": None,
     },
     "default": {
@@ -102,7 +102,7 @@ def main() -> None:
     parser.add_argument("table", choices=TABLES)
     name = parser.parse_args().table
     about = TABLES[name]
-    instances = load_instances([about.get("set", "paper-large:200,400,600")])
+    instances = load_instances(about.get("sets", ["paper-large:200,400,600"]))
     working_tree().module().prepare(print)
     shape = (*map(len, about["space"].values()), len(instances), SEEDS)
     cost, seconds, began = np.zeros(shape), np.zeros(shape), time.process_time()

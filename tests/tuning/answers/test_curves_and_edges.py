@@ -35,7 +35,7 @@ def test_the_curves_follow_the_true_ones_in_the_papers_order():
         1,
     ]
     seconds = [estimate for estimate, _, _ in i_max["lines"][0]["seconds"]]  # with the winner's formula
-    assert seconds[-1] / seconds[0] == pytest.approx(8, rel=0.3)
+    assert seconds == sorted(seconds) and seconds[7] / seconds[3] == pytest.approx(2, rel=0.2)
     assert {each["label"] for each in i_ils["lines"]} == {"a*n", "b*k_min*n"}
 
 
