@@ -4,6 +4,7 @@ import numpy as np
 
 from ..errors import InputError
 from .data import InstanceData
+from .limits import MAX_MATRIX_CUSTOMERS
 from .metrics import Floats
 from .rules import TIME_TOLERANCE
 
@@ -45,8 +46,9 @@ def _quickest_times(instance: InstanceData, outward: bool) -> Floats:
     """Dijkstra's algorithm, from or to the depot. With a matrix or rounded distances, a detour can be quicker."""
     nodes = np.arange(instance.n + 1)
     times, is_open = np.where(nodes == 0, 0.0, np.inf), np.ones(len(nodes), bool)
-    if instance.travel_times is None and instance.distances is None and instance.rounding == "none":
-        return _direct_times(instance)[0]
+    is_metric = instance.travel_times is None and instance.distances is None and instance.rounding == "none"
+    if is_metric or instance.n > MAX_MATRIX_CUSTOMERS:  # on so many, the little that rounding can gain is not sought
+        return _direct_times(instance)[0 if outward else 1]
     for _ in nodes:
         nearest = np.array(np.where(is_open, times, np.inf).argmin())
         is_open[nearest] = False
