@@ -4,6 +4,7 @@ The study gets `scancel --signal=TERM` while another job shares both its nodes. 
 reaches its time limit, and finishes. It needs Debian's slurmctld, slurmd, slurm-client and munge.
 """
 
+import json
 import os
 import secrets
 import subprocess
@@ -50,13 +51,21 @@ def rehearse(folder, workspace, study):
     tell(f"{ask('sinfo', '--version')} is up, with two nodes")
     (folder / "tmp").mkdir()
     (folder / "coverage").mkdir()  # in the jobs' current folder, where it must not hide the library of that name
+    check_from_the_login_node(folder)
     cancel_beside_a_neighbour(folder, workspace, study)
     requeue_twice(folder, workspace, study)
     wait_until(lambda: not ask("squeue", "--noheader"))
     left = [each.info for each in psutil.process_iter(["cmdline"]) if str(folder / "tmp") in repr(each.info)]
     assert not left and not list((folder / "tmp").glob("vrp-*")), left
     tell("no process or folder of Ray is left")
-    print((folder / "study.log").read_text())
+
+
+def check_from_the_login_node(folder):
+    """Inside `salloc` the command is on no node of the allocation, whose shares of the nodes differ here."""
+    command = ["salloc", "--quiet", "--ntasks=3", "vrptune", "cluster", "check", "--cluster=slurm", "--json"]
+    found = json.loads(ask(*command, env=clean_environment(TMPDIR=str(folder / "tmp"))))
+    assert found["ok"] and sorted(node["cpus"] for node in found["nodes"]) == [0, 1, 2], found
+    tell("inside salloc, `cluster check` finds two CPUs on one node and one on the other")
 
 
 def cancel_beside_a_neighbour(folder, workspace, study):
