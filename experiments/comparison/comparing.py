@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...cluster.adapters import library_caveat
 from ...solver.errors import InputError
 from ...solver.problem import Instance
 from ..job_options import JobOptions
@@ -106,6 +107,8 @@ def compare(
     seeds = (1 if until_decided else DEFAULT_SEEDS) if seeds is None else seeds
     check_seeds(seeds, len(rivals) * len(problems))
     rivals, time_limit, notes = _on_equal_terms(rivals, labels, time_limit)
+    caveats = [library_caveat(label, solver.snapshot, problems) for label, solver in zip(labels, rivals, strict=True)]
+    caveats = list(filter(None, caveats))
     limits = [seconds_for(time_limit, problem) for problem in problems]
 
     def make_run(solver: int, instance: int, seed: int) -> RunSpec:
@@ -125,12 +128,13 @@ def compare(
             "time_limit": time_limit,
             "effort": effort,
             "options": instance_options,
+            "caveats": caveats,
         }
 
     runs = [make_run(*place) for place in np.ndindex(len(rivals), len(problems), seeds)]
     budgets = sorted(zip((problem.key for problem in problems), limits, strict=True))
     with Job("compare", {"solvers": described, "instances": budgets, "effort": float(effort)}, options) as job:
-        for note in notes:
+        for note in notes + caveats:
             job.watcher.say(note)
         expected = estimate_time(job, runs, always_measure=estimate_only)
         forecast = str(expected).replace("This", "The first round", until_decided)

@@ -13,6 +13,7 @@ from . import charts
 from .curves import curve_section
 from .findings import Finding
 from .grid import Grid, finished_result, known_mean
+from .records import record_sections
 from .verdicts import FIRST_LOOK_SHARE, LEVEL, Rules, judge
 from .wording import advice, answer, footnotes, like_these_text, plural
 
@@ -25,6 +26,7 @@ def comparison_page(history: History, job_id: str) -> Page:
     reference, *others = grid.labels
 
     verdicts: list[Block] = [Paragraph(f"{_budget(grid, result)} {advice(grid, findings, rules, stop)}")]
+    verdicts += map(Paragraph, result.get("caveats", ()))
     for number, solver in enumerate(others, 1):
         own = [finding for finding in findings if finding.solver == solver]
         suffix = f"-{number}" if len(others) > 1 else ""
@@ -42,6 +44,7 @@ def comparison_page(history: History, job_id: str) -> Page:
     together = all(finding.timed_together for finding in findings if finding.kind == "overall")
     sections = [
         Section("Verdicts", verdicts),
+        *record_sections(grid),
         Section("Cost and time", [charts.profiles(grid), charts.cost_against_time(grid, together)]),
         curve_section(grid, history.packed_curves(job_id), together),
         Section("By instance", [_instance_table(grid)]),
