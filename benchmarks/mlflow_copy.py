@@ -20,12 +20,14 @@ from vrptune.experiments.history import merge
 from vrptune.experiments.tracking.mirror import Mirror
 
 
-def runs_a_second(workspace: Path) -> float:
+def copy_rate(workspace: Path, what: str) -> float:
     mirror = Mirror(workspace, SimpleNamespace(tell=lambda *_, **__: None))
-    began = time.perf_counter()
+    began, cpu_began = time.perf_counter(), time.process_time()
     mirror.catch_up(thoroughly=True)
     mirror.close()
-    return History(workspace).count() / (time.perf_counter() - began)
+    count, seconds, cpu = History(workspace).count(), time.perf_counter() - began, time.process_time() - cpu_began
+    print(f"{count:,} runs into {what}: {count / seconds:.0f} a second, {count / cpu:.0f} a CPU second", flush=True)
+    return count / cpu
 
 
 def enlarge(small: Path, large: Path, count: int) -> None:
@@ -56,11 +58,10 @@ def main() -> None:
         small, large = Path(folder, "small"), Path(folder, "large")
         for workspace in (small, large):
             merge(workspace, [options.workspace])
-        first = runs_a_second(small)
-        print(f"{History(small).count():,} runs into an empty store: {first:.0f} a second", flush=True)
+        first = copy_rate(small, "an empty store")
         enlarge(small / "mlflow.db", large / "mlflow.db", options.stored)
-        second = runs_a_second(large)
-        print(f"into a store of {options.stored:,}: {second:.0f} a second, {second / first:.2f} times as fast")
+        second = copy_rate(large, f"a store of {options.stored:,}")
+        print(f"The large store takes them {second / first:.2f} times as fast.")
 
 
 if __name__ == "__main__":

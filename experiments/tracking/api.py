@@ -9,6 +9,7 @@ os.environ.update(mlflow_environment())
 from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, Experiment, Metric, Param, Run, RunTag, ViewType
 from mlflow.exceptions import MlflowException
+from mlflow.store.tracking.dbmodels import models
 
 __all__ = [
     "Dataset",
@@ -21,4 +22,5 @@ __all__ = [
     "Run",
     "RunTag",
     "ViewType",
+    "models",
 ]

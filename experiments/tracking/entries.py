@@ -5,11 +5,11 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...cluster import CurvePoint
 from ..runs import JobRecord, RunRecord, canonical, setting_of
-from .api import Dataset, DatasetInput, Metric, Param, RunTag
+from .api import Dataset, Metric, Param, RunTag
 
 PARENT = "mlflow.parentRunId"
 DESCRIPTION = "mlflow.note.content"
@@ -25,6 +25,37 @@ _ORIGIN = {
 _MARKUP = re.compile(r"[\\`*|~]|(?<![^\W_])_|_(?![^\W_])|\](?=[(\[:])|^[#>+-]|<(?=\S)|&(?=#?\w+;)|:(?=//)")
 
 
+class RunEntry(NamedTuple):
+    """All that MLflow gets of a solver run. Its times are in milliseconds."""
+
+    name: str
+    status: str
+    began: int
+    ended: int
+    tags: dict[str, str]
+    params: list[Param]
+    metrics: list[Metric]  # the last of each name is the latest
+    dataset: Dataset
+
+
+def run_entry(record: RunRecord, curve: Sequence[CurvePoint], more_tags: Mapping[str, str]) -> RunEntry:
+    names = ("instance", "instance_class", "solver_version", "preset", "derived", "host", "cpu_model")
+    tags = {"run_key": record.key, **{name: text_of(getattr(record, name)) for name in names}, **more_tags}
+    tags |= {"error": record.error} if record.error else {}
+    limit = {} if record.time_limit is None else {"time_limit": record.time_limit}
+    ended = milliseconds(record.created)
+    return RunEntry(
+        name=f"{record.instance[:200]} seed {record.seed}",
+        status="FAILED" if record.error else "FINISHED",
+        began=ended - int(1000 * record.metrics.get("wall_seconds", 0)),
+        ended=ended,
+        tags={name: text[:LONGEST_TAG] for name, text in tags.items()},
+        params=as_params({**record.parameters, "seed": record.seed, "n": record.n, **limit}),
+        metrics=as_metrics(record.metrics, ended) + _curve_metrics(curve, ended),
+        dataset=dataset(record),
+    )
+
+
 def milliseconds(moment: datetime) -> int:
     return int(moment.timestamp() * 1000)
 
@@ -35,31 +66,20 @@ def origin_tags(job: JobRecord) -> dict[str, str]:
     return tags | {"mlflow.source.type": "LOCAL"} if tags else {}
 
 
-def run_tags(record: RunRecord) -> dict[str, str]:
-    names = ("instance", "instance_class", "solver_version", "preset", "derived", "host", "cpu_model")
-    tags = {"run_key": record.key} | {name: text_of(getattr(record, name)) for name in names}
-    return tags | {"error": record.error} if record.error else tags
-
-
-def run_parameters(record: RunRecord) -> dict[str, Any]:
-    limit = {} if record.time_limit is None else {"time_limit": record.time_limit}
-    return {**record.parameters, "seed": record.seed, "n": record.n, **limit}
-
-
-def curve_metrics(curve: Sequence[CurvePoint], ended: int) -> list[Metric]:
+def _curve_metrics(curve: Sequence[CurvePoint], ended: int) -> list[Metric]:
     """`best_cost` by iterations. The timestamps are spaced by CPU time, so MLflow's "relative time" shows that."""
     last_at_each_step = {point.iterations: point for point in curve}
     return [
         Metric("best_cost", cost, ended - round(1000 * (curve[-1].cpu_seconds - seconds)), iterations)
-        for iterations, seconds, cost in last_at_each_step.values()
+        for iterations, seconds, cost in sorted(last_at_each_step.values())
     ]
 
 
-def dataset(record: RunRecord) -> DatasetInput:
+def dataset(record: RunRecord) -> Dataset:
     """The run's instance. The history holds it under its key."""
     profile = json.dumps({"num_rows": record.n, "class": record.instance_class})
     source = json.dumps({"tags": {"instance_key": record.instance_key}})
-    return DatasetInput(Dataset(record.instance[:500], record.instance_key[:36], "code", source, profile=profile), [])
+    return Dataset(record.instance[:500], record.instance_key[:36], "code", source, profile=profile)
 
 
 def as_metrics(values: Mapping[str, Any], moment: int) -> list[Metric]:

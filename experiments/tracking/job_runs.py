@@ -9,7 +9,7 @@ from typing import Any
 from ..history import History, TrialRecord
 from ..runs import JobRecord, RunRecord
 from . import entries, views
-from .api import MlflowException, Run
+from .api import DatasetInput, MlflowException, Run
 from .artifacts import gather_artifacts
 from .job_experiment import JobExperiment, find_job_experiment
 from .store import Store
@@ -128,7 +128,9 @@ class JobRuns:
         logged = {each.dataset.digest for each in parent.inputs.dataset_inputs} if parent.inputs else set()
         missing = list({run.instance_key: run for run in runs if run.instance_key[:36] not in logged}.values())
         for start in range(0, len(missing), 400):  # older versions of SQLite take 999 values in a statement
-            self._client.log_inputs(run_id, [entries.dataset(run) for run in missing[start : start + 400]])
+            self._client.log_inputs(
+                run_id, [DatasetInput(entries.dataset(run), []) for run in missing[start : start + 400]]
+            )
 
     def _set_status(self, job: JobRecord, run_id: str, status: str) -> None:
         if status == "RUNNING":

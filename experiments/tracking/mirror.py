@@ -19,9 +19,10 @@ from ..history import History
 from ..runs import JobRecord, RunRecord, content_hash
 from ..workspace import MLFLOW_FILE, is_running
 from . import entries, views
+from .database import open_store, prepare_sqlite
 from .environment import machine_lock, sqlite_file, store_uri
 from .job_runs import JobRuns
-from .store import Copy, open_store, prepare_sqlite
+from .store import Copy
 
 _STRIDE = 100  # runs between notes
 _STATUS = {"started": "KILLED", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
@@ -90,6 +91,7 @@ class Mirror:
             self._jobs_seen.pop(job_id, None)
             done[job_id] = moment
         if deleted and self._is_own:
+            self._write_note()  # first, so that a store too large to shrink in time is not tried for ever
             self._store.free_space()
 
     def _update_jobs(self, thoroughly: bool) -> None:
@@ -103,6 +105,7 @@ class Mirror:
                 if is_due and (note.get("status"), note.get("stamp")) != (status, stamp):
                     self._update_job(job_id, status, note)
                     note.update(status=status, stamp=stamp)
+                    self._tell()
                 if page is None and note.get("run"):
                     page = views.table_address(note["experiment"] if note.get("has_table") else self._main)
                     self._tell(page=page)
@@ -136,13 +139,17 @@ class Mirror:
         known = None
         if note["unsure"] or not self._is_sole_writer:
             known = self._store.copies_of_many(self._main, [record for _, record in batch])
+        with self._history.reading():
+            details = {record.key: (self._history.curve(record), self._history.trial_of(record)) for _, record in batch}
         for position, record in batch:
             copies = known.get(record.key, []) if known else []
             if (in_doubt or record.key in replacing) and (known is None or not copies):
                 copies = self._store.copies(self._main, record.key)
                 in_doubt = in_doubt and bool(copies)  # a writer that died had got no further than this
             if is_new := not self._keeps_one(copies, record, record.key in replacing):
-                self._copy(record)
+                (job, parent), (curve, trial) = self._job(record.job), details[record.key]
+                tags = entries.origin_tags(job) | _place_tags(parent, trial)
+                self._store.add_run(self._main, entries.run_entry(record, curve, tags))
             note.update(position=position, last=record.key)
             left -= 1
             self._tell(is_new, left)
@@ -163,22 +170,8 @@ class Mirror:
                 self._client.set_tag(copy.id, entries.PARENT, parent)
         return kept
 
-    def _copy(self, record: RunRecord) -> None:
-        ended = entries.milliseconds(record.created)
-        began = ended - int(1000 * record.metrics.get("wall_seconds", 0))
-        tags = entries.run_tags(record) | entries.origin_tags(self._job(record.job)[0]) | self._place(record)
-        run_id = self._client.create_run(
-            self._main, began, tags, f"{record.instance[:200]} seed {record.seed}"
-        ).info.run_id
-        metrics = entries.as_metrics(record.metrics, ended) + entries.curve_metrics(self._history.curve(record), ended)
-        self._client.log_batch(run_id, metrics, entries.as_params(entries.run_parameters(record)))
-        self._client.log_inputs(run_id, [entries.dataset(record)])
-        self._client.set_terminated(run_id, "FAILED" if record.error else "FINISHED", ended)
-
     def _place(self, record: RunRecord) -> dict[str, str]:
-        """The tags that put a solver run under its job and its trial."""
-        trial = self._history.trial_of(record)
-        return {entries.PARENT: self._job(record.job)[1]} | ({} if trial is None else {"trial": trial})
+        return _place_tags(self._job(record.job)[1], self._history.trial_of(record))
 
     def _job(self, job_id: str) -> tuple[JobRecord, str]:
         if job_id not in self._jobs_seen:
@@ -254,3 +247,8 @@ class Mirror:
             draft = self._notes_file.with_suffix(".draft")
             draft.write_text(json.dumps(notes))
             draft.replace(self._notes_file)
+
+
+def _place_tags(parent: str, trial: str | None) -> dict[str, str]:
+    """The tags that put a solver run under its job and its trial."""
+    return {entries.PARENT: parent} | ({} if trial is None else {"trial": trial})

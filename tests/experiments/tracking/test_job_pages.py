@@ -16,12 +16,14 @@ from processes import start_toy_job, wait_until
 from toy_solver import toy_instance, toy_run
 
 from vrptune import History
+from vrptune.cluster import CurvePoint
 from vrptune.experiments.history import HistoryWriter, delete, merge
 from vrptune.experiments.job_options import JobOptions
 from vrptune.experiments.jobs import Job
-from vrptune.experiments.tracking.entries import as_markdown
+from vrptune.experiments.tracking.database import Database, prepare_sqlite
+from vrptune.experiments.tracking.entries import as_markdown, run_entry
 from vrptune.experiments.tracking.environment import machine_lock, sqlite_file, store_uri
-from vrptune.experiments.tracking.store import Store, prepare_sqlite
+from vrptune.experiments.tracking.store import Store
 from vrptune.solver.readers.formats.json_solution import routes_from_json
 
 INSTANCES = [toy_instance("a", "R1"), toy_instance("b/../c", "C 1/.", 4)]
@@ -77,6 +79,25 @@ def test_a_job_has_its_answer_its_files_and_an_experiment_of_its_trials(workspac
     best = history.best_known(instance="b/../c")[0]
     solution = json.loads((files / "solutions" / "b-c.json").read_text())
     assert routes_from_json(INSTANCES[1], solution) == history.routes(best.key)
+
+
+def test_a_run_written_in_sql_equals_one_written_by_mlflows_client(workspace):
+    """If a new MLflow keeps its runs in another way, this is where that shows."""
+    quick_job(workspace, "x", RUNS[2:3])
+    history, uri = History(workspace), store_uri(workspace / "mlflow.db")
+    curve = [CurvePoint(0, 0.1, 500.0), CurvePoint(7, 0.2, 450.0), CurvePoint(200, 0.4, 400.0)]
+    entry = run_entry(history.runs()[0], curve, {"mlflow.user": "ann"})
+    database = Database(uri, workspace)
+    experiment = database.create_experiment("both").experiment_id
+    for store in (database, Store(uri)):
+        store.add_run(experiment, entry)
+
+    def seen(run):
+        curve = [dict(point) for point in database.client.get_metric_history(run.info.run_id, "best_cost")]
+        return json.dumps([run.to_dictionary(), curve], sort_keys=True).replace(run.info.run_id, "ID")
+
+    first, second = map(seen, database.search(experiment))
+    assert first == second and first.count("best_cost") > 2
 
 
 def test_trials_appear_while_the_job_runs_and_late_ones_tag_their_runs(workspace):
