@@ -149,10 +149,11 @@ def _checked(
     ends = [restart["checkpoints"][-1] for restart in found["restarts"]]
     best = ends[0] if len(ends) == 1 else min(ends, key=lambda end: end["cost"])
     routes = routes_from_plain(best["routes"])
-    metrics = exact_metrics(instance, routes)
     if found.get("best_departures"):
+        if not instance.max_duration:  # with a limit, a route that waits may be too long until it departs later
+            exact_metrics(instance, routes)
         routes = best_departures(instance, routes)
-        metrics = exact_metrics(instance, routes)
+    metrics = exact_metrics(instance, routes)
     setup, searching = float(found["setup_seconds"]), math.fsum(end["cpu_seconds"] for end in ends)
     if not 0 <= setup + searching < math.inf:
         raise ValueError(f"it took {setup + searching} seconds")
