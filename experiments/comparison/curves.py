@@ -52,8 +52,10 @@ def progress_of(
     before[starts] = WORST_GAP
     integral = 100 * (WORST_GAP - np.add.reduceat((before - capped) * (1 - shares), starts))
     reached = np.isfinite(costs) & (costs <= target[owner] * (1 + 1e-9))
-    latest = np.searchsorted(2 * owner + shares, 2 * np.arange(len(runs))[:, None] + MOMENTS, side="right") - 1
-    drawn = np.where((latest >= starts[:, None]) & np.isfinite(gaps[latest]), 100 * gaps[latest], np.nan)
+    bins = owner * len(MOMENTS) + np.searchsorted(MOMENTS, shares)
+    passed = np.bincount(bins, minlength=len(runs) * len(MOMENTS)).reshape(len(runs), -1).cumsum(axis=1)
+    drawn = np.where(np.isfinite(gaps), 100 * gaps, np.nan)[starts[:, None] + passed - 1]
+    drawn[passed == 0] = np.nan
     return Progress(integral, np.minimum.reduceat(np.where(reached, seconds, np.inf), starts), drawn)
 
 

@@ -50,6 +50,7 @@ def open_history(path: Path, writable: bool) -> sqlite3.Connection:
                 _create(database, path, with_log=not on_network)
         elif on_network and not only_read:
             database.execute("PRAGMA journal_mode = DELETE")
+        database.execute("PRAGMA cache_size = -32000")  # in kB, and taken only as it is needed
         if 0 < found < FORMAT:
             (upgrade if writable else view_as_current)(database)
         cleanup.pop_all()

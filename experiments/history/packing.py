@@ -13,6 +13,7 @@ from ..runs import RunRecord
 NO_SOLUTION = -1
 NO_CHECKPOINT = -1
 
+_ROUNDING = 1e-6  # the relative difference up to which a solver's own cost counts as the evaluator's
 _STEP = struct.Struct("<qqddi")
 # A curve's times are shares of its run's CPU time, so they follow when that is converted to another CPU model.
 CURVE = np.dtype([("iterations", "<i8"), ("share", "<f4"), ("cost", "<f8")])
@@ -48,9 +49,9 @@ def unpack_solutions(packed: bytes) -> list[bytes]:
 def pack_curve(points: Sequence[tuple[int, float, float]], cost: float, cpu_seconds: float) -> bytes:
     """The points before the run's end, which its metrics give. None is kept that claims less than the exact cost."""
     kept = [
-        (iterations, seconds / cpu_seconds, max(claimed, cost))
+        (iterations, seconds / cpu_seconds, cost if claimed <= cost * (1 + _ROUNDING) else claimed)
         for iterations, seconds, claimed in points
-        if cost * (1 - 1e-9) <= claimed < np.inf and seconds < cpu_seconds * (1 - 1e-6)
+        if cost * (1 - _ROUNDING) <= claimed < np.inf and seconds < cpu_seconds * (1 - 1e-6)
     ]
     return np.array(kept, CURVE).tobytes()
 

@@ -101,17 +101,19 @@ class History:
     def job_runs(self, job_id: str) -> list[RunRecord]:
         """All the runs that the job asked for, including those that it reused."""
         job_id = self.job_id(job_id)
-        return self._runs("key IN (SELECT run FROM job_runs WHERE job = ?) ORDER BY created, id", [job_id])
+        ids = "SELECT id FROM job_runs CROSS JOIN runs ON key = run WHERE job_runs.job = ?"
+        runs = self._runs(f"id IN ({ids}) ORDER BY id", [job_id])  # which reads the file from front to back
+        return sorted(runs, key=lambda run: run.created)
 
     def job_run_keys(self, job_id: str) -> list[str]:
         return [key for (key,) in self._rows("SELECT run FROM job_runs WHERE job = ?", [job_id])]
 
     def runs_after(self, position: int, limit: int) -> list[tuple[int, RunRecord]]:
         """Runs in the order in which they were stored, each with its position in that order."""
-        query = f"SELECT id, {_RUN_COLUMNS} FROM runs WHERE id > ? ORDER BY id LIMIT ?"
-        with self._connection.opened():
-            self._shared.clear()  # a deletion may have freed an id for something else
-            return [(row[0], self._record(row[1:])) for row in self._rows(query, [position, limit])]
+        condition, values = "id > ? ORDER BY id LIMIT ?", [position, limit]
+        with self.reading():
+            positions = [number for (number,) in self._rows(f"SELECT id FROM runs WHERE {condition}", values)]
+            return list(zip(positions, self._runs(condition, values), strict=True))
 
     def count_after(self, position: int) -> int:
         return self._rows("SELECT count(*) FROM runs WHERE id > ?", [position])[0][0]
@@ -202,7 +204,8 @@ class History:
 
     def packed_curves(self, job_id: str) -> dict[str, bytes]:
         """By run key, as arrays of `CURVE`, for reports that read very many."""
-        return dict(self._rows("SELECT run, content FROM job_runs JOIN curves USING (run) WHERE job = ?", [job_id]))
+        rows = "SELECT curves.rowid FROM job_runs CROSS JOIN curves USING (run) WHERE job = ?"
+        return dict(self._rows(f"SELECT run, content FROM curves WHERE rowid IN ({rows})", [job_id]))
 
     def machine(self, run_key: str) -> Machine:
         """Where the run was made, with the versions of the libraries there."""
@@ -242,24 +245,19 @@ class History:
     def _runs(self, condition: str, values: Sequence[Any]) -> list[RunRecord]:
         with self._connection.opened():
             if not self._writable:
-                self._shared.clear()  # the workspace may have been replaced since the last call
+                self._shared.clear()  # the workspace may have been replaced, or an id freed, since the last call
             rows = self._rows(f"SELECT {_RUN_COLUMNS} FROM runs WHERE {condition}", values)
-            return [self._record(row) for row in rows]
-
-    def _record(self, row: Any) -> RunRecord:
-        *plain, parameters, metrics, error, derived, machine_id, created = row
-        machine = self._content("machines", machine_id)
-        fields: tuple[Any, ...] = (
-            *plain,
-            self._content("parameter_sets", parameters),
-            json.loads(metrics),
-            error,
-            bool(derived),
-            machine["host"],
-            machine["cpu_model"],
-            datetime.fromtimestamp(created, UTC),
-        )
-        return RunRecord(*fields)
+            machines = {number: self._content("machines", number) for number in {row[-2] for row in rows}}
+            settings = {number: self._content("parameter_sets", number) for number in {row[-6] for row in rows}}
+        # One call is three times as fast as one a run, and the runs then share the names of their metrics.
+        all_metrics = json.loads(f"[{','.join(row[-5] for row in rows)}]")
+        records = []
+        for row, metrics in zip(rows, all_metrics, strict=True):
+            parameters, _, error, derived, machine, created = row[-6:]
+            made = machines[machine]["host"], machines[machine]["cpu_model"], datetime.fromtimestamp(created, UTC)
+            fields: tuple[Any, ...] = (*row[:-6], settings[parameters], metrics, error, bool(derived), *made)
+            records.append(RunRecord(*fields))
+        return records
 
     def _content(self, table: str, number: int) -> Any:
         """Many runs share a machine and a set of parameters."""

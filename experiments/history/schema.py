@@ -23,7 +23,7 @@ _FORMAT_1 = {
         machine INTEGER NOT NULL, created REAL NOT NULL, cost REAL, solution INTEGER, retried INTEGER NOT NULL)""",
     "checkpoints": """(family TEXT, i_ils INTEGER, restart INTEGER, iterations INTEGER NOT NULL, claimed_cost REAL,
         setup_seconds REAL NOT NULL, cpu_seconds REAL NOT NULL, wall_seconds REAL NOT NULL, solution INTEGER,
-        machine INTEGER NOT NULL, PRIMARY KEY (family, i_ils, restart)) WITHOUT ROWID""",
+        machine INTEGER NOT NULL, PRIMARY KEY (family, i_ils, restart))""",
 }
 
 _NEW_TABLES = {
@@ -32,7 +32,7 @@ _NEW_TABLES = {
     "job_families": "(job TEXT, family TEXT, PRIMARY KEY (job, family)) WITHOUT ROWID",
     "trials": "(job TEXT, trial TEXT, settings TEXT NOT NULL, relative_cost REAL, PRIMARY KEY (job, trial))",
     "trial_runs": "(job TEXT, run TEXT, trial TEXT, PRIMARY KEY (job, run, trial)) WITHOUT ROWID",
-    "curves": "(run TEXT PRIMARY KEY, content BLOB NOT NULL) WITHOUT ROWID",
+    "curves": "(run TEXT PRIMARY KEY, content BLOB NOT NULL)",
     # Each MLflow store learns of a deletion from here, whenever it is next reached.
     "deleted_jobs": "(job TEXT PRIMARY KEY, deleted REAL NOT NULL) WITHOUT ROWID",
 }

@@ -179,3 +179,9 @@ def test_bad_arguments_get_a_message(workspace, cli, arguments):
     """Status 2, and the message quotes the mistake."""
     done = cli("history", *arguments, "--workspace", workspace)
     assert done.returncode == 2 and arguments[1] in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("command", ["history", "report"])
+def test_commands_that_only_read_keep_a_jobs_flags_out_of_their_help(cli, command):
+    text = cli(command, "--help").stdout
+    assert "--workspace" in text and "--workers" not in text and "--cluster" not in text

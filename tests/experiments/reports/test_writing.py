@@ -65,3 +65,10 @@ def test_latex_and_markdown_escape_their_specials():
     expected = r"{[}x{]} \textbackslash{}input\{f\} \$\_\textasciicircum{}\textasciitilde{}\&\# & +1.5\% \\"
     assert expected in to_latex(table).splitlines()
     assert to_markdown(table).splitlines()[-1] == r"| \<b\>\|\*a_b | – |"
+
+
+def test_forked_processes_draw_the_same_figures(tmp_path, report):
+    charts = [Chart("other", "", lambda figure: figure.subplots()), Chart("c", NASTY, draw)]
+    write_page(Page("", "", [Section("", charts)]), tmp_path, processes=2)
+    for name in ("c.svg", "c.pdf"):
+        assert (tmp_path / "figures" / name).read_bytes() == (report.parent / "figures" / name).read_bytes()

@@ -1,0 +1,129 @@
+"""Format 1 migrates whole or not at all, either format can be read where nothing may be written, and so on networks."""
+
+import contextlib
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+import released_jobs
+from made_up_jobs import quick_job
+from toy_solver import toy_instance, toy_run
+
+from vrptune import History, VrptuneError
+from vrptune.experiments.history import HistoryWriter, merge, plan_deletion, rerun
+from vrptune.experiments.history.schema import FORMAT
+from vrptune.experiments.job_options import JobOptions
+from vrptune.experiments.jobs import Job
+
+KILLED = """
+import os, signal, sqlite3, sys
+from vrptune.experiments.history.schema import upgrade
+
+database = sqlite3.connect(sys.argv[1], isolation_level=None)
+database.execute("PRAGMA cache_size = 1")  # so that the half-made change reaches the disk
+database.set_trace_callback(lambda statement: "user_version =" in statement and os.kill(os.getpid(), signal.SIGKILL))
+upgrade(database)
+"""
+DISK_FULL = """
+import resource, sys
+from vrptune.experiments.history import HistoryWriter
+
+resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
+HistoryWriter(sys.argv[1].removesuffix("history.db"))
+"""
+
+
+def pragma(workspace, name):
+    with contextlib.closing(sqlite3.connect(workspace / "history.db")) as database:
+        return database.execute(f"PRAGMA {name}").fetchone()[0]
+
+
+def contents(workspace):
+    history = History(workspace)
+    return history.jobs(), [(run, history.routes(run.key), history.curve(run)) for run in history.runs()]
+
+
+@pytest.mark.parametrize(("script", "said"), [(KILLED, ""), (DISK_FULL, "disk is full")], ids=["kill", "full disk"])
+def test_a_migration_that_is_cut_short_leaves_format_1(tmp_path, script, said):
+    released_jobs.unpack(tmp_path)
+    before = contents(tmp_path)
+    cut = subprocess.run([sys.executable, "-c", script, tmp_path / "history.db"], capture_output=True, text=True)
+    assert cut.returncode and said in cut.stderr
+    assert contents(tmp_path) == before and pragma(tmp_path, "user_version") == 1
+    HistoryWriter(tmp_path).close()
+    assert contents(tmp_path) == before and len(before[1]) == 76
+    assert (pragma(tmp_path, "user_version"), pragma(tmp_path, "integrity_check")) == (FORMAT, "ok")
+    assert rerun(History(tmp_path), before[1][0][0].key).matches
+
+
+@contextlib.contextmanager
+def read_only(folder):
+    """Root may write anything, so it becomes another user for the while."""
+    paths, is_root = [folder, *folder.rglob("*")], os.getuid() == 0
+    for path in paths:
+        path.chmod(0o555 if path.is_dir() else 0o444)
+    if is_root:
+        os.setresuid(65534, 65534, 0)
+    try:
+        yield
+    finally:
+        if is_root:
+            os.setresuid(0, 0, 0)
+        for path in paths:
+            path.chmod(0o755)
+
+
+@pytest.mark.parametrize("state", ["format 1", "format 2", "left by a killed job"])
+def test_a_read_only_workspace_can_be_read(tmp_path, state):
+    released_jobs.unpack(tmp_path)
+    with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
+        if state != "format 1":
+            writer = stack.enter_context(HistoryWriter(tmp_path))
+            writer.tag(writer.jobs()[0].id, ["newest"])
+        if state == "format 2":
+            stack.close()
+        copy = "import shutil, sys; shutil.copytree(*sys.argv[1:], dirs_exist_ok=True)"  # not here: it would drop locks
+        subprocess.run([sys.executable, "-c", copy, tmp_path, name], check=True)
+        folder, expected = Path(name), contents(tmp_path)
+        (folder / "history.db-shm").unlink(missing_ok=True)
+        plan = plan_deletion(tmp_path, [expected[0][0].id])
+        with read_only(folder):
+            assert contents(folder) == expected and plan_deletion(folder, [expected[0][0].id]) == plan
+            with pytest.raises(VrptuneError, match="may write"), HistoryWriter(folder) as refused:
+                refused.tag(expected[0][0].id, ["x"])
+
+
+@pytest.mark.parametrize("kind", ["network", "network-nolock"])
+def test_on_a_network_there_is_no_write_ahead_log(tmp_path, monkeypatch, cli, kind):
+    """A workspace that came from a local disk loses its log, and another process can read while a job writes."""
+    workspace = tmp_path / "runs"
+    quick_job(workspace, "x", [toy_run()])
+    shutil.copytree(workspace, tmp_path / "other")
+    monkeypatch.setenv("VRPTUNE_FILE_SYSTEM", kind)
+    assert History(workspace).count() == 1
+    with Job("test", {}, JobOptions(workspace, mlflow=False)) as job:
+        job.run_all([toy_run()])
+        assert "running" in cli("history", "jobs", "--workspace", workspace).stdout
+        assert not list(workspace.glob("history.db-*"))
+    quick_job(tmp_path / "other", "y", [toy_run(1)])
+    merge(workspace, [tmp_path / "other"])
+    assert History(workspace).count() == 2 and pragma(workspace, "journal_mode") == "delete"
+
+
+def test_a_log_that_another_machine_is_writing_is_not_shared(tmp_path, cli):
+    with Job("test", {}, JobOptions(tmp_path, mlflow=False)):
+        refused = cli("history", "--workspace", tmp_path, env={"VRPTUNE_FILE_SYSTEM": "network"})
+    assert refused.returncode == 1 and "unsafe to share" in refused.stderr
+
+
+def test_instances_are_found_in_any_case_and_by_any_number_of_names(tmp_path):
+    quick_job(tmp_path, "x", [toy_run(instance=toy_instance("Ölhafen"))])
+    many = [f"name {number}*" for number in range(2000)]
+    for wanted in ("Öl*", "öl*", "O\u0308LHAFEN", [*many, "ölhafen"]):
+        assert History(tmp_path).count(instance=wanted) == 1
+    assert History(tmp_path).count(instance=many) == 0
