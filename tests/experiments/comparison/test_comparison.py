@@ -3,12 +3,15 @@
 import csv
 import importlib.util
 import json
+import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from browser import opened
+from manual import blocks
 from toy_solver import ENTRY, TOY, Listener, toy_instance
 
 import vrptune
@@ -106,6 +109,21 @@ def run(problem, parameters, *others, **named):
     assert (done.returncode, found) == (1, {"C1": "equivalent", "R1": "equivalent", "R2": "worse"})
 
 
+@pytest.mark.slow
+def test_the_manuals_recipe_finds_the_commit_that_did_the_harm(repository, tmp_path):
+    """It passes an edit to a comment, and skips a commit that does not load."""
+    harmed = ENTRY.replace("[100 * best,", "[100 * best + 60,")
+    for source in (ENTRY, ENTRY + "# one", "def (", ENTRY + "# two", harmed, harmed + "# three"):
+        commit(repository, {"solver/search/entry.py": source})
+    subprocess.run(["git", "tag", "v1", "HEAD~5"], check=True)
+    (recipe,) = (text for text in blocks(CHECKOUT / "docs" / "comparing.md", "console") if "git bisect" in text)
+    small = recipe.replace("paper-medium", "synthetic-small:R1:25").replace("vrptune ", f"{sys.executable} -m vrptune ")
+    places = {"VRPTUNE_WORKSPACE": str(tmp_path / "workspace"), "VRPTUNE_MLFLOW": "0"}
+    done = subprocess.run(["sh", "-e"], input=small, env=os.environ | places, capture_output=True, text=True)
+    culprit = subprocess.run(["git", "rev-parse", "HEAD~1"], capture_output=True, text=True).stdout.strip()
+    assert f"{culprit} is the first bad commit" in done.stdout, done.stdout + done.stderr
+
+
 def test_only_the_searchs_source_makes_a_new_version(repository):
     """A commit has its tree's version; documents do not count, wherever they lie; uncommitted edits are not in it."""
     assert parse_solver("git:HEAD").snapshot.version == working_tree().version
@@ -201,6 +219,11 @@ def test_the_command_exits_with_1_on_a_regression(flawed, tmp_path, cli):
     assert (done.returncode, done.stderr.splitlines()[-1]) == (1, "Regression: hasty in all, hasty in R1.")
     assert done.stdout.startswith("On this instance, hasty is worse than")
     done = cli(*command, "--workspace", workspace, "--no-mlflow", "--json")
+    verdict = json.loads(done.stdout)["verdicts"][0]
+    assert verdict.keys() >= {"solver", "kind", "group", "instances", "wins", "ties", "losses", "vehicles"}
+    assert verdict.keys() >= {"split_customers", "time_ratio", "failed", "reference_failed", "failures"}
+    for question, more in (("on_these", "more_seeds"), ("like_these", "more_instances")):
+        assert verdict[question].keys() == {"verdict", "change_percent", "interval", "p_value", more}
     assert (done.returncode, json.loads(done.stdout)["runs"]) == (
         0,
         {"requested": 20, "executed": 0, "reused": 20, "failed": 0},
