@@ -86,7 +86,7 @@ def _show(result: "Reproduction") -> None:
             show(f"Of that CPU time, {duration(expected.fixed_cpu_seconds)} does not shrink with --effort.")
         return
     rows = [
-        (verdict, claim.text, claim.paper, str(Number.of(ours, claim.style)) if ours else reason)
+        (verdict, claim.text, claim.paper, f"{Number.of(ours, claim.style) if ours else ''} {reason}".strip())
         for claim, ours, verdict, reason in result.claims
         if reason != "no such instances"
     ]
@@ -95,5 +95,7 @@ def _show(result: "Reproduction") -> None:
     if left_out := len(result.claims) - len(rows):
         show(f"Claims about instances that were not run: {left_out}.")
     show_summary(result.summary)
+    if "optuna" in result.summary:
+        show(f"Optuna study: {result.summary['optuna']['storage']} (vrptune ui --optuna opens it)")
     if result.summary["runs"]["executed"] and expected.wall_seconds:
         show(f"It took {duration(result.wall_seconds)}; the estimate was {duration(expected.wall_seconds)}.")

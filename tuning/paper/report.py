@@ -46,7 +46,7 @@ def answer(judged: Sequence[Judged], design: Design, results: Results) -> str:
         f"{counts['contradicted']} and leave {counts['undecided']} undecided, on {instances} with the preset "
         f"{design.preset} at {_budget(design)}."
     )
-    return text + f" Failed runs: {failed}; the claims that rest on them are undecided." * bool(failed)
+    return text + f" Failed runs: {failed}. Claims leave their instances out, up to a fifth." * bool(failed)
 
 
 def _budget(design: Design) -> str:

@@ -16,7 +16,7 @@ from .running import KIND, StudyName, prepare
 from .validation_runs import pairs_within_budget
 
 SAMPLE = 48  # runs of random settings, which stand for those that the race will choose
-SERIAL_STAGES = 6  # rounds of runs that wait for each other's results, from the first trials to the validation
+SERIAL_STAGES = 16  # rounds of runs that wait for each other's results, however many workers there are
 
 
 def estimate_study(study: StudyName = None, options: JobOptions | None = None, **keys: Any) -> TimeEstimate:
