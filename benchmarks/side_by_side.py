@@ -27,7 +27,7 @@ class Trial:
 
 def run_all(trials: Sequence[Trial], cores: int) -> list[dict[str, Any]]:
     """One row a trial. The solvers of an instance run together, so that a noisy machine favours none."""
-    working_tree().module().prepare(print)
+    working_tree().prepared(print, trials[0].instance.problem())
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ[name] = "1"
     ordered = sorted(trials, key=lambda trial: (-trial.instance.n, trial.instance.name, trial.seed))
@@ -44,8 +44,7 @@ def _run(trial: Trial) -> dict[str, Any]:
     row = {"label": trial.label, "instance": instance.name, "class": instance.instance_class, "n": instance.n}
     row |= {"seed": trial.seed, "limit": trial.seconds, "version": solver.snapshot.version}
     parameters = resolve(solver.snapshot, instance, solver.preset, solver.settings, time_limit=trial.seconds)
-    entry = solver.snapshot.module()
-    entry.prepare()
+    entry = solver.snapshot.prepared(problem=instance.problem())
     try:
         outcome = entry.run(instance.problem(), parameters, trial.seed, time_limit=trial.seconds)
     except RuntimeError as error:  # a peer may find nothing in its time

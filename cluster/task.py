@@ -18,7 +18,7 @@ _BATCH_SECONDS = 2.0  # after this long, a worker hands back the pieces of its b
 _HANG_SECONDS = 600.0
 _KEPT_BYTES = 400e6  # of instances that a worker keeps for later pieces
 
-_solvers: dict[str, ModuleType] = {}
+_solvers: dict[str, Snapshot] = {}
 _instances: dict[str, tuple[Instance, dict[str, Any]]] = {}
 
 
@@ -85,7 +85,8 @@ def perform(pieces: list[Piece], fetch: Callable[[str], Any]) -> Report:
         files = None if piece["version"] in _solvers else fetch(piece["version"])
         content = None if piece["instance_key"] in _instances else fetch(piece["instance_key"])
         try:
-            ready.append((piece, _solver(piece["version"], files), *_instance(piece["instance_key"], content)))
+            instance, problem = _instance(piece["instance_key"], content)
+            ready.append((piece, _solver(piece["version"], files, problem), instance, problem))
         except Exception as error:
             if ready:
                 break
@@ -199,10 +200,13 @@ def _checked(
     )
 
 
-def _solver(version: str, files: Mapping[str, bytes] | None) -> ModuleType:
-    if files is not None:
-        _solvers[version] = Snapshot(files).prepared()
-    return _solvers[version]
+def _solver(version: str, files: Mapping[str, bytes] | None, problem: Mapping[str, Any]) -> ModuleType:
+    """A version that compiles each kind of timing apart is prepared for each problem, and any other only once."""
+    snapshot = _solvers[version] if files is None else Snapshot(files)
+    if files is not None or hasattr(snapshot.module(), "prepare_for"):
+        snapshot.prepared(problem=problem)
+    _solvers[version] = snapshot
+    return snapshot.module()
 
 
 def _instance(key: str, content: bytes | None) -> tuple[Instance, dict[str, Any]]:

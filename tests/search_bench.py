@@ -1,6 +1,7 @@
 """Small random instances, and the compiled search opened up so that tests can drive it step by step."""
 
 import random
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -41,6 +42,27 @@ def random_instance(seed, n=14, capacity=40):
     )
 
 
+# Each of the search's ways to time a route beyond the paper's model, as options of an instance.
+TIMINGS = {
+    "waiting": {"waiting": True},
+    "waiting, limited": {"waiting": True, "max_duration": 150},
+    "limited": {"max_duration": 150},
+    "hard": {"hard_windows": True},
+    "hard, dear waits, limited": {"hard_windows": True, "early_cost": 0.3, "max_duration": 150},
+    "hard, dear vehicles": {"hard_windows": True, "fixed_cost": 2000},
+}
+
+
+def timed_instance(timing, seed, **size):
+    """A random instance with one of TIMINGS, its windows moved so that every customer can be served.
+
+    Some have matrices in which a detour can be quicker, so that removing a visit can make a route late.
+    """
+    instance = random_instance(seed, **size)
+    due = np.append(instance.due[0] + 200, np.maximum(instance.due[1:], instance.ready[0] + 90))
+    return replace(instance, due=due).with_options(**TIMINGS[timing])
+
+
 def run(instance, preset, seed=0, ladder=(), restarts=None, time_limit=None, progress=None, **settings):
     """What the entry point returns."""
     parameters = resolve(working_tree(), instance, preset, settings, time_limit=time_limit)
@@ -59,7 +81,7 @@ class OpenSearch:
 
     def __init__(self, instance, preset, seed, **settings):
         version = working_tree()
-        self.instance, self.task = instance, version.module("state").Task
+        self.instance, self.task = instance, version.module("solution.state").Task
         self.allocation = version.module("allocation")
         parameters = resolve(version, instance, preset, settings)
         self.run = version.module("restarts").Run(instance.problem(), parameters, seed, None, None)
@@ -79,5 +101,5 @@ class OpenSearch:
 
     def make_best_move(self, operator=0):
         """The change in cost that the operator predicted for the move it made, or None if it found none."""
-        self.do(self.task.ATTEND_TO_ALL)
+        self.do(self.task.ATTEND_TO_ALL, self.run.parameters["neighbours"])
         return float(self.search.moves[1]["change"]) if self.do(self.task.MAKE_BEST_MOVE, operator) else None

@@ -48,15 +48,18 @@ def _pass_on(message: str) -> None:
 
 def main() -> None:
     request = json.load(sys.stdin)
-    searches = {
-        version: Snapshot({name: base64.b64decode(text) for name, text in files.items()}).prepared(_pass_on)
+    snapshots = {
+        version: Snapshot({name: base64.b64decode(text) for name, text in files.items()})
         for version, files in request["snapshots"].items()
     }
-    gc.freeze()  # a collection of the compiler's millions of objects would count as a run's time
     began, budget, total = time.process_time(), LEAST_SECONDS, 0.0
     for done, run in enumerate(request["runs"], 1):
         instance = Instance.from_bytes(base64.b64decode(request["instances"][run["instance"]]))
-        fixed, growing = time_run(searches[run["version"]], instance, run, budget / len(request["runs"]))
+        paused = time.process_time()
+        search = snapshots[run["version"]].prepared(_pass_on, instance.problem())
+        gc.freeze()  # a collection of the compiler's millions of objects would count as a run's time
+        began += time.process_time() - paused
+        fixed, growing = time_run(search, instance, run, budget / len(request["runs"]))
         print(json.dumps({"fixed": fixed * run["factor"], "growing": growing * run["factor"]}), flush=True)
         total += (fixed + growing) * run["factor"]
         budget = min(max(SHARE * total / done, LEAST_SECONDS), MOST_SECONDS)

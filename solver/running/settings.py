@@ -57,6 +57,12 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)  # JSON's scalars and lists are TOML's too
 
 
+def preset_changes(snapshot: Snapshot, instance: Instance, preset: str) -> dict[str, Any]:
+    """The values that replace a preset's own under this instance's rules of timing."""
+    changes = getattr(snapshot.module(), "preset_changes", None)  # older versions and outside solvers have none
+    return changes(preset, {**instance.rules, "fixed_cost": instance.fixed_cost}) if changes else {}
+
+
 def resolve(
     snapshot: Snapshot,
     instance: Instance,
@@ -69,6 +75,7 @@ def resolve(
     """All of a solver version's parameters as plain numbers, for this instance."""
     if instance.rules:
         check_solvable(instance, snapshot)
+        settings = {**preset_changes(snapshot, instance, preset), **settings}
     try:
         parameters: dict[str, Any] = snapshot.module().resolve(
             preset, dict(settings), n=instance.n, k_min=instance.k_min, effort=effort, time_limit=time_limit

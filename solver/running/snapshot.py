@@ -12,9 +12,10 @@ import sys
 import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from ..cache import solvers_folder
 from ..file_systems import file_lock
@@ -53,22 +54,28 @@ class Snapshot:
             spec.loader.exec_module(sys.modules[package])
         return importlib.import_module(f"{package}.{name}")
 
-    def prepared(self, notify: Callable[[str], None] | None = None) -> ModuleType:
-        """The entry module, with its search loaded or compiled. Compiled code that cannot be read is made again."""
+    def prepared(
+        self, notify: Callable[[str], None] | None = None, problem: Mapping[str, Any] | None = None
+    ) -> ModuleType:
+        """The entry module, with its search loaded or compiled. Compiled code that cannot be read is made again.
+
+        A version that compiles each kind of timing apart prepares only the one that `problem` needs.
+        """
         entry = self.module()
+        prepare = partial(entry.prepare_for, problem) if problem and hasattr(entry, "prepare_for") else entry.prepare
         try:
-            entry.prepare(notify)
+            prepare(notify)
         except Exception:  # what a damaged pickle raises depends on where it was cut
             folder = Path(str(entry.__file__)).parent
             if not _compiled_files(folder) and not (folder / "repair.lock").exists():
                 raise
             with file_lock(folder / "repair.lock"):
                 try:
-                    entry.prepare(notify)  # another process may have repaired it meanwhile
+                    prepare(notify)  # another process may have repaired it meanwhile
                 except Exception:
                     for path in _compiled_files(folder):
                         path.unlink(missing_ok=True)
-                    entry.prepare(notify)
+                    prepare(notify)
         return entry
 
     def _unpacked(self) -> Path:

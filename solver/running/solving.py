@@ -53,7 +53,8 @@ def solve(
     snapshot = working_tree()
     name, saved = read_preset(preset)
     parameters = resolve(snapshot, instance, name, {**saved, **(settings or {})}, effort=effort, time_limit=time_limit)
-    search = snapshot.prepared(notify)
+    problem = instance.problem()
+    search = snapshot.prepared(notify, problem)
     with _deferred_interrupt() as interrupted:
 
         def watch(fraction: float, cost: float) -> bool:
@@ -61,7 +62,7 @@ def solve(
                 progress(fraction, cost)
             return interrupted.is_set()
 
-        outcome = search.run(instance.problem(), parameters, seed, time_limit=time_limit, progress=watch)
+        outcome = search.run(problem, parameters, seed, time_limit=time_limit, progress=watch)
     ends = [restart["checkpoints"][-1] for restart in outcome["restarts"]]
     routes = routes_from_plain(min(ends, key=lambda end: end["cost"])["routes"])
     evaluation = evaluate(instance, routes)

@@ -1,16 +1,26 @@
 """From plain data to the records that kernels work on, and back."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from . import state as layout
-from .chance import stream
-from .compiler import records
+from .compiling.compiler import records
 from .parameters import OPERATORS, PARAMETERS
-from .state import ACCEPTED, CHECKPOINTS, EMPTY_BLOCK, FORMER_NEIGHBOURS, INFINITY, MAX_DRAFTS, MAX_PIECES, NONE, Search
+from .solution import state as layout
+from .solution.chance import stream
+from .solution.state import (
+    ACCEPTED,
+    CHECKPOINTS,
+    EMPTY_BLOCK,
+    FORMER_NEIGHBOURS,
+    INFINITY,
+    MAX_DRAFTS,
+    MAX_PIECES,
+    NONE,
+    Search,
+)
+from .timing.kinds import is_timed, kind_of
 
 _NODE_COLUMNS = ("delivery", "pickup", "delivery_time", "pickup_time", "delivery_variance", "pickup_variance")
 
@@ -23,24 +33,29 @@ def allocate(problem: Mapping[str, Any], parameters: Mapping[str, Any]) -> Searc
     # Each size of block may once have held every visit, twice over, in the solution and in each checkpoint.
     # Pages that are never touched cost no memory.
     most_stops = 4 * most_visits * (CHECKPOINTS + 1) * (n + 2).bit_length()
-    width = (
-        n - 1 if parameters["move_neighbours"] == 0 else max(parameters["neighbours"], parameters["move_neighbours"])
-    )
+    connected = min(parameters["neighbours"] if parameters["move_neighbours"] else n, n - 1)
+    width = min(max(connected, parameters["move_neighbours"]), n - 1)
     operators = [number for number, name in enumerate(OPERATORS) if parameters[name]]
 
     def integers(*shape: int) -> Any:
         return np.zeros(shape, np.int64)
 
-    return Search(
-        model=_model(problem, visit_limit, len(operators)),
+    kind, model = kind_of(problem), _model(problem, visit_limit, len(operators), FORMER_NEIGHBOURS + connected)
+    if kind.timing.HARD and not problem.get("hard_windows"):  # only the limit on duration counts
+        problem = {**problem, "ready": np.full(n + 1, -INFINITY), "due": np.full(n + 1, INFINITY)}
+        model["early_cost"] = 0
+    if problem.get("waiting") and "max_duration" in problem:  # leaving at the opening may mean too long a wait
+        parameters = {**parameters, "free_departures": True}
+    return kind(
+        model=model,
         settings=_settings(parameters),
         state=records(layout.State, 1)[0],
         nodes=_nodes(problem),
         distances=_matrix(problem["distances"]),
         travel_times=_matrix(problem["travel_times"]),
         travel_variances=_matrix(problem["travel_variances"]),
-        neighbours=np.zeros((n + 1, FORMER_NEIGHBOURS + min(width, n - 1)), np.int32),
-        stops=records(layout.Stop, most_stops),
+        neighbours=np.zeros((n + 1, FORMER_NEIGHBOURS + width), np.int32),
+        stops=records(kind.timing.Stop, most_stops),
         free_blocks=integers(64),
         routes=records(layout.Route, most_visits),
         first_visit=integers(n + 1),
@@ -53,6 +68,8 @@ def allocate(problem: Mapping[str, Any], parameters: Mapping[str, Any]) -> Searc
         drafts=records(layout.Draft, (2, MAX_DRAFTS)),
         pieces=records(layout.Piece, (2, MAX_DRAFTS, MAX_PIECES)),
         unserved=records(layout.Unserved, n + 1),
+        absent=integers(n),
+        absences=integers(n + 1),
         barred=integers(2 * most_visits),
         options=records(layout.Insertion, most_visits),
         gaps=integers(2 * most_visits),
@@ -68,7 +85,7 @@ def allocate(problem: Mapping[str, Any], parameters: Mapping[str, Any]) -> Searc
 
 def _matrix(values: Any) -> Any:
     matrix = np.zeros((0, 0)) if values is None else np.ascontiguousarray(values, np.float64).view()
-    matrix.flags.writeable = False  # as Ray delivers it: Numba would compile again for the other kind
+    matrix.flags.writeable = False  # Ray delivers read-only arrays, and Numba would compile again for writable ones
     return matrix
 
 
@@ -90,7 +107,7 @@ def _settings(parameters: Mapping[str, Any]) -> Any:
     return settings[0]
 
 
-def _model(problem: Mapping[str, Any], visit_limit: int, operators: int) -> Any:
+def _model(problem: Mapping[str, Any], visit_limit: int, operators: int, connected: int) -> Any:
     model = records(layout.Model, 1)[0]
     for name in ("capacity", "fixed_cost", "travel_cost", "early_cost", "late_cost", "time_per_distance"):
         model[name] = problem[name]
@@ -102,8 +119,9 @@ def _model(problem: Mapping[str, Any], visit_limit: int, operators: int) -> Any:
         model[f"has_{name}"] = problem[name] is not None
     most = max(sum(problem["delivery"].tolist()), sum(problem["pickup"].tolist()))
     model["k_min"], model["customers"] = max(1, -(-most // problem["capacity"])), len(problem["delivery"]) - 1
-    model["opening"], model["visit_limit"], model["timed"] = problem["ready"][0], visit_limit, _is_timed(problem)
-    model["operators"] = operators
+    model["opening"], model["visit_limit"], model["timed"] = problem["ready"][0], visit_limit, is_timed(problem)
+    model["waits"], model["max_duration"] = problem.get("waiting", False), problem.get("max_duration", INFINITY)
+    model["operators"], model["connected"] = operators, connected
     return model
 
 
@@ -119,41 +137,6 @@ def _nodes(problem: Mapping[str, Any]) -> Any:
     return nodes
 
 
-def _lengths_from(problem: Mapping[str, Any], origin: int) -> Any:
-    if problem["distances"] is not None:
-        return problem["distances"][origin]
-    return np.sqrt(((problem["coordinates"] - problem["coordinates"][origin]) ** 2).sum(axis=1))
-
-
-def _times_from(problem: Mapping[str, Any], origin: int) -> Any:
-    if problem["travel_times"] is not None:
-        return problem["travel_times"][origin]
-    return _lengths_from(problem, origin) * problem["time_per_distance"]
-
-
-def _is_timed(problem: Mapping[str, Any]) -> bool:
-    """Whether a sensible route can meet a penalty. Files often write "no window" as one from 0 to some vast time."""
-    opening, n = problem["ready"][0], len(problem["delivery"]) - 1
-    ready = problem["ready"][1:].max() if problem["early_cost"] else -math.inf
-    due = problem["due"][1:].min() if problem["late_cost"] else math.inf
-    due = min(due, problem["due"][0] if problem["overtime_cost"] else math.inf)
-    if ready == -math.inf and due == math.inf:
-        return False
-    if ready > opening or problem["travel_variances"] is not None:
-        return True
-    # No route worth driving lasts much longer than one tour of everyone, each time to the nearest.
-    tour, here, unvisited = float((problem["delivery_time"] + problem["pickup_time"]).sum()), 0, np.arange(1, n + 1)
-    while len(unvisited):
-        times = _times_from(problem, here)[unvisited]
-        tour, here, unvisited = tour + times.min(), unvisited[times.argmin()], np.delete(unvisited, times.argmin())
-        if opening + tour > due:
-            return True
-    tour = 1.25 * (tour + _times_from(problem, here)[0])
-    variance = (problem["delivery_variance"] + problem["pickup_variance"]).sum() + (n + 1) * problem["travel_variance"]
-    margin = 6 * math.sqrt(variance + problem["travel_variance_ratio"] * tour)
-    return bool(opening + tour + margin > due or opening + _times_from(problem, 0)[1:].min() - margin < ready)
-
-
 def reset(search: Any, seed: int, restart: int) -> None:
     """Empty the solution and forget the last restart, so that this one depends on its own stream alone."""
     state, n = search.state, int(search.model["customers"])
@@ -162,7 +145,14 @@ def reset(search: Any, seed: int, restart: int) -> None:
         state[name] = 0
     state["random"], state["scan"], state["stops_used"] = stream(seed, restart), scan, EMPTY_BLOCK + 4
     state["may_split"], state["unserved"] = True, n
-    for array in (search.routes, search.checkpoints, search.log, search.attention, search.agenda_length):
+    for array in (
+        search.routes,
+        search.checkpoints,
+        search.log,
+        search.absences,
+        search.attention,
+        search.agenda_length,
+    ):
         array[...] = 0
     search.routes["end"] = EMPTY_BLOCK + 1
     search.checkpoints["active"][ACCEPTED] = True
@@ -176,7 +166,7 @@ def reset(search: Any, seed: int, restart: int) -> None:
 def plain_routes(search: Any) -> list[Any]:
     """The present solution, as `entry.run` returns it."""
     routes = search.routes[: search.state["route_slots"]]
-    visits, departures = search.stops[["customer", "delivery", "pickup"]], search.stops["leave"]
+    visits, departures = search.stops[["customer", "delivery", "pickup"]], search.stops["arrival"]
     return [
         [float(departures[start]), visits[start + 1 : end].tolist()]
         for start, end in zip(routes["start"].tolist(), routes["end"].tolist(), strict=True)

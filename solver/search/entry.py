@@ -1,33 +1,43 @@
-"""The one way into a solver version. Everything that passes here is plain data, and only running imports Numba."""
+"""The interface of a solver version. It takes and returns plain data, and imports Numba only to compile or run."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from .parameters import PARAMETERS, PRESETS, resolve
+from .parameters import OPTIONS, PARAMETERS, PRESETS, preset_changes, resolve
 
-__all__ = ["describe", "prepare", "resolve", "reuse", "run"]
+__all__ = ["describe", "prepare", "prepare_for", "preset_changes", "resolve", "reuse", "run"]
 
 
 def describe() -> dict[str, Any]:
-    """The presets, and each parameter's kind, range and meaning."""
+    """The presets, each parameter's kind, range and meaning, and the options of an instance that it handles."""
     fields = ("kind", "low", "high", "help")
     return {
+        "options": list(OPTIONS),
         "presets": {preset: dict(values) for preset, values in PRESETS.items()},
         "parameters": {name: {field: getattr(about, field) for field in fields} for name, about in PARAMETERS.items()},
     }
 
 
 def reuse(parameters: Mapping[str, Any]) -> str:
-    """What a larger run without a time limit contains: fewer "restarts", or fewer "iterations" as well."""
-    looks_at_budget = parameters["start_temperature"] > 0 or parameters["count_idle"] or parameters["polish"]
+    """Which smaller runs can be read from a larger one: those with fewer "restarts", or fewer "iterations" too."""
+    looks_at_budget = any(parameters[name] for name in ("start_temperature", "count_idle", "polish", "fleet_share"))
     return "restarts" if looks_at_budget else "iterations"
 
 
 def prepare(notify: Callable[[str], None] | None = None) -> None:
-    """Load the compiled search, or compile it and tell `notify` so. One process a machine compiles; others wait."""
-    from .loading import compiled_search
+    """`prepare_for` a problem of the paper's model."""
+    prepare_for({}, notify)
 
-    compiled_search(notify)
+
+def prepare_for(problem: Mapping[str, Any], notify: Callable[[str], None] | None = None) -> None:
+    """Load the search for this problem's kind of timing, or compile it and tell `notify` so.
+
+    One process on each machine compiles, and the others wait for it.
+    """
+    from .loading import compiled_search
+    from .timing.kinds import kind_of
+
+    compiled_search(kind_of(problem), notify)
 
 
 def run(

@@ -2,17 +2,20 @@
 
 import math
 
-from .attention import attend_to_all
-from .chance import happens, uniform
-from .compiler import entry_kernel, inlined, kernel
-from .construction import insert_any, insert_cheapest
-from .departures import adjust_departures
-from .descent import descend, descend_after_perturbation, make_best_move, widen
-from .neighbours import find_neighbours, remember_places
-from .perturbation import perturb
-from .references import by_reference
-from .state import ACCEPTED, BEST, TRIAL, Search, Task
-from .undo import restore, save
+from .compiling.compiler import entry_kernel, inlined, kernel, only_if_hard
+from .compiling.references import by_reference
+from .descent.rvnd import descend, descend_after_perturbation, make_best_move, widen
+from .insertion.construction import insert_any, insert_cheapest
+from .perturbation.fleet import empty_routes
+from .perturbation.perturb import perturb
+from .solution.attention import attend_to_all
+from .solution.chance import happens, uniform
+from .solution.neighbours import find_neighbours, remember_places
+from .solution.state import ACCEPTED, BEST, INFINITY, TRIAL, Search, Task
+from .solution.undo import restore, save
+from .timing.departures import adjust_departures
+
+_empty_routes = only_if_hard(empty_routes)
 
 
 @kernel
@@ -23,12 +26,14 @@ def iterate(search: Search) -> None:
     threshold = state.cost + allowance - state.tolerance
     descends = state.watching = happens(search, search.settings.descent_rate)
 
-    perturb(search)
+    # Under hard rules an insertion hardly ever lowers the cost, so a hopeless perturbation is not finished.
+    only_rises = search.timing.HARD and search.model.early_cost == 0 and not descends
+    finished = perturb(search, threshold if only_rises else INFINITY)
     if descends:
         descend_after_perturbation(search)
 
     state.iteration, state.idle = state.iteration + 1, state.idle + 1
-    if state.cost < threshold:
+    if finished and state.cost < threshold and state.infeasible == 0:
         remember_places(search)
         save(search, ACCEPTED)
         if state.cost < search.checkpoints[BEST].cost - state.tolerance:
@@ -44,7 +49,10 @@ def _temperature(search: Search) -> float:
     settings, state = search.settings, search.state
     if settings.start_temperature == 0:
         return 0.0
-    done = max(state.iteration / settings.i_ils, state.time_used) if not settings.count_idle else 1.0
+    done = 1.0
+    if not settings.count_idle:
+        counted = (state.iteration - state.first_iteration) / (settings.i_ils - state.first_iteration)
+        done = max(counted, state.time_used)
     cooling = min(settings.end_temperature / settings.start_temperature, 1.0)
     return state.leg_cost * settings.start_temperature * cooling ** min(done, 1.0)
 
@@ -67,7 +75,7 @@ def perform(arrays: Search, task: int, steps: int) -> bool:
                 insert_any(search)
         return state.unserved == 0
     elif task == Task.ATTEND_TO_ALL:
-        widen(search, search.settings.neighbours)
+        widen(search, steps)
         attend_to_all(search)
     elif task == Task.DESCEND:
         return descend(search, steps)
@@ -77,6 +85,8 @@ def perform(arrays: Search, task: int, steps: int) -> bool:
         remember_places(search)
         save(search, ACCEPTED)
         save(search, BEST)
+    elif task == Task.EMPTY_ROUTES:
+        return _empty_routes(search, steps)
     elif task == Task.ITERATE:
         for _ in range(steps):
             iterate(search)
@@ -91,5 +101,5 @@ def perform(arrays: Search, task: int, steps: int) -> bool:
     elif task == Task.UNDO_ADJUSTMENT:
         restore(search, TRIAL)
         search.checkpoints[TRIAL].active = False
-        save(search, ACCEPTED)  # or the next descent would take every route for changed
+        save(search, ACCEPTED)  # otherwise the next descent would treat every route as changed
     return True

@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -11,35 +11,39 @@ from filelock import FileLock
 
 from . import ils
 from .allocation import allocate
+from .compiling.compiler import records
 from .parameters import resolve
-from .state import Search
+from .solution.state import Search
 
 Perform = Callable[[Search, int, int], bool]
 
-_loaded: list[Perform] = []
+_loaded: dict[type[Search], Perform] = {}
 
 
-def compiled_search(notify: Callable[[str], None] | None = None) -> Perform:
-    """`ils.perform` as machine code, without Numba's slow look at the argument types on each call."""
-    if not _loaded:
+def compiled_search(kind: type[Search], notify: Callable[[str], None] | None = None) -> Perform:
+    """`ils.perform` as machine code for one kind of timing, without Numba's slow check of types on each call."""
+    if kind not in _loaded:
         perform: Any = ils.perform  # a Numba dispatcher
-        signature = (numba.typeof(_example()), numba.int64, numba.int64)
+        signature = (numba.typeof(_example(kind)), numba.int64, numba.int64)
         folder = Path(perform.stats.cache_path)
-        if notify and not any(folder.glob(f"ils.{perform.py_func.__qualname__}-*.nbc")):
-            notify("Compiling the search. This takes up to a minute, once for each solver version.")
-        with FileLock(folder / "compile.lock"):
+        compiled = folder / f"{perform.py_func.__qualname__}.{kind.__name__}.compiled"
+        if notify and not compiled.exists():
+            notify("Compiling the search. This takes up to a minute, once for each solver version and kind of timing.")
+        with FileLock(folder / "compile.lock"):  # one for all kinds, since they share Numba's index file
             collecting = gc.isenabled()
-            gc.disable()  # the compiler makes millions of objects, and no garbage worth the search
+            gc.disable()  # the compiler makes millions of objects, and hardly any garbage
             try:
-                _loaded.append(perform.compile(signature))
+                _loaded[kind] = perform.compile(signature)
             finally:
                 if collecting:
                     gc.enable()
-    return _loaded[0]
+            if not compiled.exists():
+                compiled.touch()
+    return _loaded[kind]
 
 
-def _example() -> Search:
-    """Every problem has the same types, so the smallest will do."""
+def _example(kind: Any) -> Search:
+    """Every problem of a kind has the same types, so the smallest will do."""
     amounts = dict.fromkeys(("delivery", "pickup"), np.zeros(2, np.int64))
     times = ("ready", "due", "delivery_time", "pickup_time", "delivery_variance", "pickup_variance")
     numbers = ("fixed_cost", "travel_cost", "early_cost", "late_cost", "overtime_cost", "time_per_distance")
@@ -50,4 +54,5 @@ def _example() -> Search:
         **dict.fromkeys((*numbers, "travel_variance", "travel_variance_ratio"), 0.0),
         **dict.fromkeys(("coordinates", "distances", "travel_times", "travel_variances")),
     }
-    return allocate(problem, resolve("default", {}, n=1, k_min=1))
+    example = allocate(problem, resolve("default", {}, n=1, k_min=1))
+    return cast(Search, kind(*example._replace(stops=records(kind.timing.Stop, 1))))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from . import formula
 
 UNLIMITED = 10**15
+OPTIONS = ("waiting", "hard_windows", "max_duration")  # the keys of a problem that go beyond the paper's model
 
 
 class Parameter(NamedTuple):
@@ -58,18 +59,21 @@ PARAMETERS = {
     "cheapest_first": _switch(True, False, "Construct by the cheapest insertion of all, not in random order."),
     "free_departures": _switch(False, True, "Optimise departures during the search, not only at its end."),
     "departure_step": Parameter("real", 0, 1e12, 15, 0, "Step of the last departure adjustment; 0 is exact."),
-    "neighbours": Parameter("integer", 1, 10**6, 24, 12, "Customers whose routes count as connected to a customer."),
+    "neighbours": Parameter("integer", 1, 10**6, 24, 20, "Customers whose routes count as connected to a customer."),
     "time_weight": Parameter("real", 0, 100, 0.2, 0.1, "Weight of the gap between windows in choosing neighbours."),
-    "move_neighbours": Parameter("integer", 0, 10**6, 8, 20, "Neighbours that operators try; 0 tries every move."),
-    "reach": Parameter("integer", 0, 10**6, 2, 2, "Places that a swapped visit may land from the one it replaces."),
+    "move_neighbours": Parameter("integer", 0, 10**6, 8, 12, "Neighbours that operators try; 0 tries every move."),
+    "reach": Parameter("integer", 0, 10**6, 2, 2, "Most positions between a swapped visit and the one it replaces."),
     "focus": _switch(True, True, "After a perturbation the descent looks only at the visits that have moved."),
-    "quick_return": _switch(True, True, "That descent first tries only the places that those visits came from."),
-    "bend_weight": Parameter("real", 0, 2, 0.6, 0.6, "Trust in a quick guess at shifted penalties; 0 is exact."),
+    "quick_return": _switch(True, True, "That descent first tries moving those visits back to where they were."),
+    "bend_weight": Parameter("real", 0, 2, 0.6, 0.6, "Weight of the estimate that rejects moves early; 0 is exact."),
     "string_length": Parameter("integer", 0, 10**6, 0, 4, "Longest string removed; 0 removes scattered customers."),
     "tail_rate": Parameter("real", 0, 1, 0, 0.4, "Share of perturbations that also exchange two routes' ends."),
-    "split_rate": Parameter("real", 0, 1, 1, 0.7, "Share of perturbations that weigh splitting where room is short."),
-    "fill_bonus": Parameter("real", 0, 10, 0, 0.25, "Most reward for filling a route by a split, in vehicles a load."),
+    "split_rate": Parameter("real", 0, 1, 1, 0.7, "Share of perturbations that may split a customer to make it fit."),
+    "fill_bonus": Parameter("real", 0, 10, 0, 0.25, "Top reward for filling a route by a split, in vehicles per load."),
     "divide_rate": Parameter("real", 0, 1, 0, 0.01, "Share of perturbations that divide a customer at random."),
+    "open_rate": Parameter("real", 0, 1, 0, 0, "Share of perturbations that put one customer into a new route."),
+    "skip_rate": Parameter("real", 0, 0.5, 0, 0, "Chance that a perturbation's insertion overlooks a place."),
+    "fleet_share": Parameter("real", 0, 0.9, 0, 0, "Largest share of the budget for emptying routes (hard windows)."),
     "descent_rate": Parameter("real", 0, 1, 1, 0, "Share of perturbations that a descent follows."),
     "start_temperature": Parameter("real", 0, 1000, 0, 12, "Annealing's first temperature, in legs; 0 is none."),
     "end_temperature": Parameter("real", 1e-6, 1000, 0.05, 0.05, "Annealing's last temperature, in legs."),
@@ -81,6 +85,33 @@ PRESETS = {
     preset: {name: getattr(parameter, preset) for name, parameter in PARAMETERS.items()}
     for preset in ("default", "paper")
 }
+
+# Where `default` differs under hard rules on time. They leave fewer places for a visit, so it removes more at a time.
+HARD_RULES = {
+    "n_p": "5..15",
+    "string_length": 10,
+    "neighbours": 40,
+    "skip_rate": 0.03,
+    "fleet_share": 0.4,
+    "start_temperature": 3,
+}
+# Where it differs again under hard windows if vehicles cost nothing. The best solutions then have many short routes.
+FREE_VEHICLES = {
+    "n_p": "8..25",
+    "string_length": 20,
+    "open_rate": 0.15,
+    "skip_rate": 0.01,
+    "start_temperature": 2,
+    "end_temperature": 0.03,
+}
+
+
+def preset_changes(preset: str, facts: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that replace a preset's own. `facts` has a problem's `fixed_cost`, and those OPTIONS that are on."""
+    hard_windows = facts.get("hard_windows")
+    if preset != "default" or not (hard_windows or ("max_duration" in facts and not facts.get("waiting"))):
+        return {}
+    return HARD_RULES | (FREE_VEHICLES if hard_windows and facts["fixed_cost"] == 0 else {})
 
 
 def resolve(
@@ -112,7 +143,7 @@ def resolve(
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
     values["i_ils"] = max(1, _whole(min(values["i_ils"] * effort, UNLIMITED)))
-    # A time limit is there to be used: annealing stretches over it, and a plain search restarts until it is over.
+    # Use all of a time limit: annealing spreads its schedule over it, and a plain search restarts until it is over.
     open_ended = "i_ils" if values["start_temperature"] > 0 else "i_max"
     if time_limit is not None and open_ended not in settings:
         values[open_ended] = UNLIMITED

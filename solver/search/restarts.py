@@ -10,7 +10,8 @@ import numpy as np
 from .allocation import allocate, plain_routes, reset
 from .loading import compiled_search
 from .parameters import UNLIMITED
-from .state import BEST, FORMER_NEIGHBOURS, Task
+from .solution.state import BEST, FORMER_NEIGHBOURS, Task
+from .timing.kinds import kind_of
 
 _SLICE_SECONDS = 0.004
 _POLISH_SHARE = 0.015  # of a time limit
@@ -29,7 +30,7 @@ class Run:
         time_limit: float | None,
         progress: Callable[[float, float], bool | None] | None,
     ) -> None:
-        self.kernel = compiled_search()
+        self.kernel = compiled_search(kind_of(problem))
         self.began = _clock()
         self.parameters, self.seed, self.time_limit, self.progress = parameters, seed, time_limit, progress
         self.search: Any = allocate(problem, parameters)
@@ -71,8 +72,10 @@ class Run:
         if not (parameters["cheapest_first"] and self._repeat(Task.CONSTRUCT)):
             self._do(Task.CONSTRUCT_QUICKLY, UNLIMITED)
         if parameters["descent_rate"] > 0:
-            self._descend_thoroughly()
+            self._descend_thoroughly(parameters["neighbours"])
         self._do(Task.ACCEPT)
+        if parameters["fleet_share"] > 0 and self._vehicles_are_dear():
+            self._empty_routes()
 
         checkpoints = []
         for count in ladder:
@@ -87,18 +90,37 @@ class Run:
         self._do(Task.RETURN_TO_BEST)
         if parameters["polish"]:
             self.deadline, self.state["departure_tolerance"] = end, self.state["tolerance"]
-            self._descend_thoroughly()
+            self._descend_thoroughly(parameters["move_neighbours"])
         return [*checkpoints, self._checkpoint(parameters["i_ils"], began)]
 
-    def _descend_thoroughly(self) -> None:
-        """Descend until no operator improves at any customer, with any of its neighbours."""
+    def _descend_thoroughly(self, neighbours: int) -> None:
+        """Descend until no operator improves at any customer, with this many of its neighbours."""
         self.state["watching"] = self.state["thorough"] = True
         cost = math.inf
         while self.state["cost"] < cost - self.state["tolerance"] and self._may_go_on():
             cost = self.state["cost"]
-            self._do(Task.ATTEND_TO_ALL)
+            self._do(Task.ATTEND_TO_ALL, neighbours)
             self._repeat(Task.DESCEND)
         self.state["thorough"] = False
+
+    def _vehicles_are_dear(self) -> bool:
+        """Whether vehicles make up most of the cost, and every customer fits into one, as emptying routes needs."""
+        model, nodes = self.search.model, self.search.nodes
+        fits = max(nodes["delivery"].max(), nodes["pickup"].max()) <= model["capacity"]
+        return bool(fits and 2 * model["fixed_cost"] * self.state["routes"] > self.state["cost"])
+
+    def _empty_routes(self) -> None:
+        """Spend up to `fleet_share` of the iterations or the time on using fewer vehicles."""
+        share, steps, now = self.parameters["fleet_share"], 1, _clock()
+        count, end = int(share * self.parameters["i_ils"]), now + share * (self.deadline - now)
+        self.state["watching"] = False
+        while self.state["iteration"] < count and self._may_go_on() and (now := _clock()) < end:
+            if self._do(Task.EMPTY_ROUTES, min(steps, count - int(self.state["iteration"]))):
+                break
+            steps = _next_steps(steps, now)
+        self.state["first_iteration"] = self.state["iteration"]
+        self._do(Task.RETURN_TO_BEST)
+        self._do(Task.ACCEPT)
 
     def _iterate(self, count: int) -> None:
         began, steps = _clock(), 1

@@ -1,9 +1,9 @@
 """Part of a visit goes beside a neighbour in another route. That shares its service time, or passes time there."""
 
-from ..compiler import kernel
-from ..moves import describe, draft, keep_head, keep_tail, offer, visit
-from ..rules import may_add_visit
-from ..state import NONE, Search
+from ..compiling.compiler import kernel
+from ..descent.moves import describe, draft, keep_head, keep_tail, offer, visit
+from ..solution.rules import may_add_visit
+from ..solution.state import NONE, Search
 from .move_amounts import draft_changed, portion
 
 _PARTS = ((1, 0), (0, 1), (2, 0), (0, 2), (2, 2), (3, 2))  # steps of the delivery and the pickup

@@ -1,10 +1,10 @@
 """K-split: a split customer leaves all its routes and is inserted again by k-split insertion."""
 
-from ..compiler import kernel
-from ..moves import CHOSEN, reinsert, to_beat
-from ..rules import is_split
-from ..state import TRIAL, Search
-from ..undo import restore, save
+from ..compiling.compiler import kernel
+from ..descent.moves import reinsert, to_beat
+from ..solution.rules import is_split
+from ..solution.state import CHOSEN, TRIAL, Search
+from ..solution.undo import restore, save
 
 
 @kernel
@@ -16,8 +16,8 @@ def propose(search: Search, at: int) -> None:
     cost, watching, state.watching = state.cost, state.watching, False
     save(search, TRIAL)
     reinsert(search, customer)
-    change = state.cost - cost
+    change, feasible = state.cost - cost, state.infeasible == 0
     restore(search, TRIAL)
     search.checkpoints[TRIAL].active, state.watching = False, watching
-    if change < to_beat(search):
+    if feasible and change < to_beat(search):
         search.moves[CHOSEN].change, search.moves[CHOSEN].reinserted = change, customer

@@ -1,8 +1,8 @@
 """Amounts move from one visit of a split customer to another, which moves service time between their routes."""
 
-from ..compiler import kernel
-from ..moves import describe, draft, keep_head, keep_tail, offer, visit
-from ..state import NONE, Search
+from ..compiling.compiler import kernel
+from ..descent.moves import describe, draft, keep_head, keep_tail, offer, visit
+from ..solution.state import NONE, Search
 
 _STEPS = 4  # of each amount: nothing, one unit, half, all
 

@@ -1,9 +1,9 @@
 """Relocation: one to three visits in a row move to another place in their route."""
 
-from ..compiler import kernel
-from ..moves import describe, draft, keep, keep_head, keep_tail, offer
-from ..routes import route_of
-from ..state import Search
+from ..compiling.compiler import kernel
+from ..descent.moves import describe, draft, keep, keep_head, keep_tail, offer
+from ..solution.routes import route_of
+from ..solution.state import Search
 
 _FURTHEST = 8  # places
 

@@ -1,8 +1,8 @@
 """Route addition: a split customer leaves all its routes, and it and the pieces around it form new routes."""
 
-from ..compiler import kernel
-from ..moves import describe, draft, keep_head, keep_tail, offer, visit
-from ..state import MAX_DRAFTS, NONE, Search
+from ..compiling.compiler import kernel
+from ..descent.moves import describe, draft, keep_head, keep_tail, offer, visit
+from ..solution.state import MAX_DRAFTS, NONE, Search
 
 
 @kernel

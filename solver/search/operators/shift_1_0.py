@@ -1,8 +1,8 @@
 """Shift 1-0: one visit goes to another route."""
 
-from ..compiler import inlined
-from ..exchange import shift
-from ..state import Search
+from ..compiling.compiler import inlined
+from ..descent.exchange import shift
+from ..solution.state import Search
 
 
 @inlined

@@ -1,8 +1,8 @@
 """Shift 2-0: two visits in a row go to another route."""
 
-from ..compiler import inlined
-from ..exchange import shift
-from ..state import Search
+from ..compiling.compiler import inlined
+from ..descent.exchange import shift
+from ..solution.state import Search
 
 
 @inlined

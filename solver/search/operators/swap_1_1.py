@@ -1,8 +1,8 @@
 """Swap 1-1: two routes exchange one visit each. They need not land in each other's place."""
 
-from ..compiler import inlined
-from ..exchange import swap
-from ..state import Search
+from ..compiling.compiler import inlined
+from ..descent.exchange import swap
+from ..solution.state import Search
 
 
 @inlined

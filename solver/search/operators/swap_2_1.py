@@ -1,8 +1,8 @@
 """Swap 2-1: two visits in a row are exchanged for one visit of another route."""
 
-from ..compiler import inlined
-from ..exchange import swap
-from ..state import Search
+from ..compiling.compiler import inlined
+from ..descent.exchange import swap
+from ..solution.state import Search
 
 
 @inlined

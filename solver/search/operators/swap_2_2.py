@@ -1,8 +1,8 @@
 """Swap 2-2: two routes exchange two visits in a row each."""
 
-from ..compiler import inlined
-from ..exchange import swap
-from ..state import Search
+from ..compiling.compiler import inlined
+from ..descent.exchange import swap
+from ..solution.state import Search
 
 
 @inlined

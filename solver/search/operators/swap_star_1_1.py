@@ -1,8 +1,8 @@
 """Swap* 1-1: a visit that picks up at least what it delivers moves behind a larger one, part of which replaces it."""
 
-from ..compiler import inlined
-from ..split_swap import split_swap
-from ..state import Search
+from ..compiling.compiler import inlined
+from ..descent.split_swap import split_swap
+from ..solution.state import Search
 
 
 @inlined

@@ -1,8 +1,8 @@
 """Swap* 2-1: as swap* 1-1, between two visits in a row and one, where their sums are both larger or both smaller."""
 
-from ..compiler import inlined
-from ..split_swap import split_swap
-from ..state import Search
+from ..compiling.compiler import inlined
+from ..descent.split_swap import split_swap
+from ..solution.state import Search
 
 
 @inlined

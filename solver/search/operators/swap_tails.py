@@ -1,8 +1,8 @@
 """Tail exchange: a visit is followed by a neighbour and the rest of its route, which gets this route's end."""
 
-from ..compiler import kernel
-from ..moves import describe, draft, keep_head, keep_tail, offer
-from ..state import NONE, Search
+from ..compiling.compiler import kernel
+from ..descent.moves import describe, draft, keep_head, keep_tail, offer
+from ..solution.state import NONE, Search
 
 
 @kernel

@@ -78,6 +78,13 @@ def test_a_checkpoint_is_the_run_with_that_many_iterations():
     assert direct[0]["cost"] > direct[2]["cost"]
 
 
+@pytest.mark.parametrize("preset", SHORT)
+def test_neighbours_count_also_where_move_neighbours_is_larger(preset):
+    instance = generate("R1", 60)
+    costs = {solve(instance, preset, {**SHORT[preset], "neighbours": k, "move_neighbours": 30}).cost for k in (1, 3, 9)}
+    assert len(costs) == 3
+
+
 def test_counting_idle_iterations_goes_on_while_the_search_improves():
     assert solve(generate("R1", 60), "paper", {"i_max": 1, "i_ils": 40, "count_idle": True}).iterations > 40
 
@@ -129,20 +136,22 @@ def test_a_time_limit_is_used_up_and_always_gives_a_solution(preset):
 
 @pytest.mark.parametrize(("ready", "due", "timed"), [(0, 1e9, False), (0, 2500, True), (1, 1e9, True)])
 def test_windows_that_no_route_can_miss_are_not_looked_at(ready, due, timed):
-    from vrptune.solver.search.allocation import _is_timed
+    from vrptune.solver.search.timing.kinds import is_timed
 
     places = [[0, 0], [1000, 0], [0, 1000]]
     instance = Instance.from_arrays(
         capacity=9, coordinates=places, delivery=[0, 1, 1], ready=[0, 0, ready], due=np.full(3, due)
     )
-    assert _is_timed(instance.problem()) == timed
+    assert is_timed(instance.problem()) == timed
 
 
 @pytest.mark.skipif("NUMBA_BOUNDSCHECK" in os.environ, reason="this is the run with bounds checks")
-def test_no_kernel_steps_outside_its_arrays():
+@pytest.mark.parametrize("timing", ["paper", pytest.param("others", marks=pytest.mark.slow)])
+def test_no_kernel_steps_outside_its_arrays(timing):
     """Kernels check no bounds, so their tests and the awkward instances run once more with the checks compiled in."""
     here = Path(__file__).parent
     files = [here / "test_operators.py", Path(__file__), here.parent / "running" / "test_awkward_instances.py"]
+    files = files if timing == "paper" else [here / "test_timing.py"]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", "-k", "not full_neighbourhood", *files],
         env=os.environ | {"NUMBA_BOUNDSCHECK": "1"},

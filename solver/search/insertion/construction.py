@@ -1,11 +1,12 @@
 """The first solution of a restart, one insertion at a time."""
 
-from .chance import between
-from .compiler import inlined, kernel
-from .insertion import alone, call, insert, list_gaps, set_insertion, try_gap, try_listed
+from ..compiling.compiler import inlined, kernel
+from ..solution.chance import between
+from ..solution.legs import call
+from ..solution.rules import may_add_visit, may_join
+from ..solution.state import EMPTY_BLOCK, INFINITY, NONE, Insertion, Search, Unserved
+from .gaps import insert, list_gaps, set_insertion, try_gap, try_listed
 from .k_split import SCRATCH, WHOLE, first_load, fitting_part, insert_customer
-from .rules import may_add_visit, may_join
-from .state import EMPTY_BLOCK, INFINITY, NONE, Insertion, Search, Unserved
 
 _OWN_ROUTE = -2
 
@@ -61,7 +62,7 @@ def insert_cheapest(search: Search) -> None:
 
 @inlined
 def _cheapest_unserved(search: Search) -> int:
-    """Ranks are lower bounds, so the least is the answer once a look-up confirms it."""
+    """The customer that is cheapest to insert. A rank is a lower bound on that cost, so the least one is checked."""
     while True:
         least = 0
         for place in range(1, search.state.unserved):
@@ -78,7 +79,7 @@ def _cheapest_unserved(search: Search) -> int:
 def _look_up(search: Search, waiting: Unserved, best: Insertion) -> None:
     """Find a customer's cheapest insertion, and its cost in the next cheapest route."""
     delivery, pickup = first_load(search, waiting.customer, waiting.delivery, waiting.pickup)
-    cost, departure = alone(search, waiting.customer, delivery, pickup)
+    cost, departure = search.timing.alone(search, call(search, waiting.customer, delivery, pickup))
     if search.state.routes < search.model.k_min:  # these routes are open already
         cost -= search.model.fixed_cost
     set_insertion(best, NONE, delivery, pickup, cost, departure)

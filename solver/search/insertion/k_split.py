@@ -1,12 +1,12 @@
 """K-split insertion: a customer goes, whole or in parts, into the routes that serve its neighbours."""
 
-from .attention import attend_to_gap
-from .compiler import inlined, kernel
-from .insertion import Call, alone, call, insert, list_gaps, set_insertion, try_gap, try_listed, worthwhile_times
-from .routes import cut
-from .rules import allowed_amounts, may_add_visit, may_join, new_scan
-from .state import INFINITY, NONE, Insertion, Search
-from .timing import distance
+from ..compiling.compiler import inlined, kernel
+from ..solution.attention import attend_to_gap
+from ..solution.legs import Call, call, distance
+from ..solution.routes import cut
+from ..solution.rules import allowed_amounts, may_add_visit, may_join, new_scan
+from ..solution.state import EMPTY_BLOCK, INFINITY, NONE, Insertion, Search
+from .gaps import insert, list_gaps, set_insertion, try_gap, try_listed
 
 WHOLE, SCRATCH, FIRST_PART = range(3)  # places in `Search.options`
 
@@ -57,7 +57,7 @@ def cheapest_insertion(search: Search, customer: int, delivery: int, pickup: int
     """The next insertion to make for these amounts. Barred routes are tried only if no other has room."""
     whole, capacity = search.options[WHOLE], search.model.capacity
     load = first_load(search, customer, delivery, pickup)
-    own_cost, departure = alone(search, customer, load[0], load[1])
+    own_cost, departure = search.timing.alone(search, call(search, customer, load[0], load[1]))
     set_insertion(whole, NONE, load[0], load[1], own_cost * vehicles_for(search, delivery, pickup), departure)
     may_split = search.state.may_split and may_add_visit(search)
     served = search.first_visit[customer] != NONE
@@ -69,8 +69,9 @@ def cheapest_insertion(search: Search, customer: int, delivery: int, pickup: int
             if search.barred[k] == customer:
                 search.routes[search.barred[k + 1]].scan = scan
         tight = FIRST_PART
-        for neighbour in search.neighbours[customer]:
-            visit = search.first_visit[neighbour]
+        neighbours = search.neighbours[customer]
+        for rank in range(search.model.connected):
+            visit = search.first_visit[neighbours[rank]]
             while visit != NONE:
                 index, visit = search.stops[visit].route, search.stops[visit].next_visit
                 route = search.routes[index]
@@ -82,7 +83,7 @@ def cheapest_insertion(search: Search, customer: int, delivery: int, pickup: int
                 if route.delivery + delivery <= capacity and route.pickup + pickup <= capacity:
                     has_room = True
                     listed = list_gaps(search, route, new, whole.cost, listed)
-                    if listed and (whole.gap == NONE or listed > 8):  # an early price narrows the other scans
+                    if listed and (whole.gap == NONE or listed > 8):  # a known cost rules out more of the next gaps
                         try_listed(search, whole, new, listed)
                         listed = 0
                 if may_split and search.stops[route.start].peak_after + max(delivery, pickup) > capacity:
@@ -91,9 +92,22 @@ def cheapest_insertion(search: Search, customer: int, delivery: int, pickup: int
         if has_room:
             break
     try_listed(search, whole, new, listed)
+    if search.timing.HARD and whole.gap == NONE and search.model.fixed_cost > 0:
+        _try_other_routes(search, new, scan)
     if tight == FIRST_PART:
         return whole
     return search.options[_weigh_parts(search, new, tight, own_cost)]
+
+
+@inlined
+def _try_other_routes(search: Search, new: Call, scan: int) -> None:
+    """Under hard rules on time, a route far away may be the only one that can spare a vehicle."""
+    whole, capacity = search.options[WHOLE], search.model.capacity
+    for index in range(search.state.route_slots):
+        route = search.routes[index]
+        fits = route.delivery + new.delivery <= capacity and route.pickup + new.pickup <= capacity
+        if fits and route.scan != scan and route.start != EMPTY_BLOCK and may_join(search, new.customer, index):
+            try_listed(search, whole, new, list_gaps(search, route, new, whole.cost, 0))
 
 
 @kernel
@@ -120,10 +134,11 @@ def _find_part(search: Search, option: Insertion, new: Call, limit: float) -> No
     set_insertion(option, NONE, 0, 0, limit, 0.0)
     if min(new.delivery, capacity - route.delivery) + min(new.pickup, capacity - route.pickup) == 0:
         return
-    earliest, latest = worthwhile_times(search, new, limit)
+    earliest, latest = search.timing.worthwhile_times(search, new, limit)
     for gap in range(route.start, route.end):
         before, after = search.stops[gap], search.stops[gap + 1]
-        if (before.leave > latest and gap > route.start) or (after.arrival < earliest and after.customer):
+        too_late = search.timing.earliest_leave(before) > latest and gap > route.start
+        if too_late or (search.timing.latest_arrival(after) < earliest and after.customer):
             continue
         detour = distance(search, before.customer, new.customer) + distance(search, new.customer, after.customer)
         detour -= after.distance - before.distance
@@ -135,13 +150,13 @@ def _find_part(search: Search, option: Insertion, new: Call, limit: float) -> No
 
 @kernel
 def _weigh_parts(search: Search, new: Call, tight: int, own_cost: float) -> int:
-    """The option that begins the cheapest plan: the whole, or a part weighed together with placing the rest."""
+    """Choose between inserting the whole and inserting a part. A part's cost includes that of placing the rest."""
     options, customer, delivery, pickup = search.options, new.customer, new.delivery, new.pickup
     chosen, least, parts = WHOLE, options[WHOLE].cost, FIRST_PART
     for k in range(FIRST_PART, tight):
         options[parts].gap = options[k].gap
         _find_part(search, options[parts], new, least)
-        # Room too small for a whole visit is otherwise lost, and using it leaves more where the rest goes.
+        # Reward the use of capacity that is too small for a whole visit, since it would otherwise be wasted.
         filled = max(options[parts].delivery, options[parts].pickup) / search.model.capacity
         options[parts].cost -= search.state.fill_bonus * own_cost * filled
         parts += options[parts].gap != NONE

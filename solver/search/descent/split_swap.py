@@ -1,11 +1,11 @@
 """What the swap* operators have in common: visits move behind larger ones, and an equal part takes their place."""
 
-from .compiler import inlined, kernel
+from ..compiling.compiler import inlined, kernel
+from ..solution.legs import service
+from ..solution.rules import may_add_visit
+from ..solution.state import INFINITY, NONE, Search
 from .moves import describe, draft, keep, keep_head, keep_tail, offer, to_beat, visit
-from .rules import may_add_visit
 from .segments import Segment, landing, segment, spans_visits
-from .state import INFINITY, NONE, Search
-from .timing import service
 
 
 @kernel

@@ -1,40 +1,61 @@
 """The perturbation: some customers are removed, and put back by k-split insertion."""
 
-from .chance import between, happens, uniform
-from .compiler import inlined, kernel
-from .construction import add_unserved
-from .k_split import insert_customer, remove_customer
-from .rules import allowed_amounts, may_add_visit
-from .state import NONE, Search, Unserved
+from ..compiling.compiler import inlined, kernel
+from ..insertion.construction import add_unserved
+from ..insertion.gaps import insert, set_insertion
+from ..insertion.k_split import WHOLE, insert_customer, remove_customer
+from ..solution.chance import between, happens, uniform
+from ..solution.legs import call, distance
+from ..solution.rules import allowed_amounts, may_add_visit
+from ..solution.state import NONE, Search, Unserved
 from .strings import remove_strings
-from .timing import distance
 
 
 @kernel
-def perturb(search: Search) -> None:
+def perturb(search: Search, limit: float) -> bool:
+    """Returns False if it gave up, with customers left unserved, because the cost had reached `limit`."""
     state, settings = search.state, search.settings
     count = min(between(search, settings.n_p_low, settings.n_p_high), search.model.customers)
     if settings.string_length > 0:
-        remove_strings(search, count)
-        _sort_unserved(search)
+        remove_strings(search, count, between(search, 1, search.model.customers))
+        sort_unserved(search)
     else:
         _remove_scattered(search, count)
 
-    state.may_split = happens(search, settings.split_rate)
+    state.may_split, state.skip_rate = happens(search, settings.split_rate), settings.skip_rate
     if settings.fill_bonus > 0:
         state.fill_bonus = settings.fill_bonus * max(2 * uniform(search) - 1, 0.0)
     divided = between(search, 0, state.unserved - 1) if happens(search, settings.divide_rate) else NONE
+    finished = True
     for k in range(state.unserved):
+        if state.cost >= limit:
+            finished = False
+            break
         waiting = search.unserved[k]
+        if k == 0 and happens(search, settings.open_rate) and _open_route(search, waiting):
+            continue
         if k == divided and may_add_visit(search):
             _insert_random_part(search, waiting)
         insert_customer(search, waiting.customer, waiting.delivery, waiting.pickup)
-    state.unserved, state.barred, state.may_split, state.fill_bonus = 0, 0, True, 0.0
+    state.unserved, state.barred, state.may_split, state.fill_bonus, state.skip_rate = 0, 0, True, 0.0, 0.0
+    return finished
+
+
+@inlined
+def _open_route(search: Search, waiting: Unserved) -> bool:
+    """Give a customer its own route, if it fits. A further route may pay only once other customers have joined it."""
+    if max(waiting.delivery, waiting.pickup) > search.model.capacity:
+        return False
+    own = search.options[WHOLE]
+    cost, departure = search.timing.alone(search, call(search, waiting.customer, waiting.delivery, waiting.pickup))
+    set_insertion(own, NONE, waiting.delivery, waiting.pickup, cost, departure)
+    insert(search, waiting.customer, own)
+    return True
 
 
 @inlined
 def _insert_random_part(search: Search, waiting: Unserved) -> None:
-    """Finds the splits that no lack of room suggests: those that share a long service, or pass time."""
+    """Insert a random part of a customer. This finds splits that pay by sharing a long service or by passing time."""
     customer = waiting.customer
     delivery, pickup = between(search, 0, waiting.delivery), between(search, 0, waiting.pickup)
     delivery_left, pickup_left = waiting.delivery - delivery, waiting.pickup - pickup
@@ -64,9 +85,9 @@ def _remove_scattered(search: Search, count: int) -> None:
         add_unserved(search, customer)
 
 
-@inlined
-def _sort_unserved(search: Search) -> None:
-    """Into one of several orders, so that the same removal can end in different ways."""
+@kernel
+def sort_unserved(search: Search) -> None:
+    """Sort by a randomly chosen rule, so that the same removal can lead to different solutions."""
     unserved, order = search.unserved, uniform(search)
     spare = search.model.customers
     for k in range(search.state.unserved):

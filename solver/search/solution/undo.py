@@ -4,7 +4,7 @@ A block of stops never changes once it is a route: a change writes a new block. 
 only pointing the changed routes at their old blocks, and nothing is ever copied to save a solution.
 """
 
-from .compiler import inlined, kernel
+from ..compiling.compiler import inlined, kernel
 from .state import CHECKPOINTS, EMPTY_BLOCK, NONE, Search
 
 
@@ -58,6 +58,8 @@ def set_route(search: Search, index: int, start: int, end: int, cost: float) -> 
     stops[start].holders += 1
     _release(search, route.start, route.end)
 
+    state.infeasible += int(search.timing.is_infeasible(stops[start]))
+    state.infeasible -= int(search.timing.is_infeasible(stops[route.start]))
     state.cost += cost - route.cost
     state.visits += (end - start) - (route.end - route.start)
     state.routes += int(start != EMPTY_BLOCK) - int(route.start != EMPTY_BLOCK)

@@ -1,18 +1,19 @@
 """Quick estimates for moving a few visits in a row. Operators use them to pass over moves not worth describing.
 
-They take the penalties of all other stops along their tangents, so they never overestimate a cost by more than the
-second-order effect of variance.
+They replace the penalties of all other stops by their tangents. Without waiting, they therefore never overestimate a
+cost by more than the second-order effect of variance. Under hard windows they count the distance alone.
 """
 
 from typing import NamedTuple
 
-from .compiler import inlined
-from .state import Search
-from .timing import least_penalty, leg, penalty
+from ..compiling.compiler import inlined
+from ..solution.legs import leg
+from ..solution.state import INFINITY, Search
+from ..timing.penalties import least_penalty, penalty
 
 
 class Segment(NamedTuple):
-    """Visits in a row, and what their route would be spared without them."""
+    """Visits in a row, and the time and cost that their route would save without them."""
 
     first: int
     last: int
@@ -36,7 +37,13 @@ def segment(search: Search, first: int, last: int) -> Segment:
     delivery = tail.delivered - before.delivered
     pickup = tail.load - before.load + delivery
     slope = head.tail_slope - after.tail_slope
-    return Segment(first, last, delivery, pickup, tail.leave - head.arrival, variance, saved_time, slope, saving)
+    duration = tail.leave - head.arrival
+    if not search.timing.CONVEX:
+        if search.settings.move_neighbours == 0:  # the estimates are not bounds, and no move may be passed over
+            saving = INFINITY
+        if search.model.waits and not search.timing.HARD:  # the wait at its first visit does not move with it
+            duration -= max(search.nodes[head.customer].ready - head.arrival, 0.0)
+    return Segment(first, last, delivery, pickup, duration, variance, saved_time, slope, saving)
 
 
 @inlined
@@ -56,7 +63,7 @@ def landing(
     if after != before + 1:
         direct, direct_time, _ = leg(search, origin.customer, target.customer)
     cost = search.model.travel_cost * (there + on - direct)
-    if not search.model.timed:
+    if search.timing.HARD or not search.model.timed:
         return cost, 0.0
     arrival, push = origin.leave + there_time, there_time + moved.duration + on_time - direct_time
     earliest, latest = arrival - sooner - (push if search.settings.free_departures else 0.0), arrival + later

@@ -2,19 +2,19 @@
 
 from importlib import import_module
 
-from .attention import attend_to_moved
-from .chance import between
-from .compiler import inlined, kernel, switch
-from .moves import CHOSEN, make_chosen_move
-from .parameters import OPERATORS, UNLIMITED
-from .state import FORMER_NEIGHBOURS, INFINITY, NONE, Search
+from ..compiling.compiler import inlined, kernel, switch
+from ..parameters import OPERATORS, UNLIMITED
+from ..solution.attention import attend_to_moved
+from ..solution.chance import between
+from ..solution.state import CHOSEN, FORMER_NEIGHBOURS, INFINITY, NONE, Search
+from .moves import make_chosen_move
 
-_propose = switch([import_module(f".operators.{name}", __package__).propose for name in OPERATORS])
+_propose = switch([import_module(f"..operators.{name}", __package__).propose for name in OPERATORS])
 
 
 @kernel
 def descend_after_perturbation(search: Search) -> None:
-    """Most of a perturbation is simply undone, which needs few neighbours. So the lists start short, and widen."""
+    """Descend with short neighbour lists, which is enough to undo most of a perturbation, and then with long ones."""
     state, settings = search.state, search.settings
     if settings.quick_return and settings.move_neighbours > 0:
         state.move_neighbours, state.reach = FORMER_NEIGHBOURS, 0
@@ -63,8 +63,8 @@ def descend(search: Search, most_moves: int) -> bool:
 def make_best_move(search: Search, operator: int) -> bool:
     """Make an operator's best improving move, if it has one.
 
-    Each customer's best gain is remembered until it moves. Other changes to its routes may have spoilt the gain, so
-    the best is looked at again before it is made.
+    Each customer's best gain is remembered until it moves. Other changes to its routes may have reduced the gain, so
+    the best move is costed again before it is made.
     """
     state, agenda, attention = search.state, search.agenda[operator], search.attention[operator]
     while True:

@@ -1,4 +1,4 @@
-"""How kernels are compiled. All that depends on Numba's insides is here and in `references.py`.
+"""How kernels are compiled. All code that depends on Numba's internals is here and in `references.py`.
 
 Kernels keep no reference counts (`_nrt=False`), which triples their speed. So they cannot allocate: Python
 allocates, kernels fill. They use no `fastmath`, so that a seed means the same on every machine.
@@ -6,7 +6,7 @@ allocates, kernels fill. They use no `fastmath`, so that a seed means the same o
 
 from collections.abc import Callable, Sequence
 from types import SimpleNamespace
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
@@ -75,7 +75,8 @@ class _ForLinking(Compiler):
 def records(fields: type, shape: int | tuple[int, ...]) -> Any:
     """A zeroed array whose items have the annotated fields of a class."""
     plain = {int: np.int64, float: np.float64, bool: np.bool_}
-    layout = [(name, plain.get(kind) or kind.__metadata__[0]) for name, kind in fields.__annotations__.items()]
+    annotations = get_type_hints(fields, include_extras=True)
+    layout = [(name, plain.get(kind) or kind.__metadata__[0]) for name, kind in annotations.items()]
     return np.zeros(shape, np.dtype(layout, align=True))
 
 
@@ -96,3 +97,18 @@ def switch(kernels: Sequence[Callable[[Any, int], None]]) -> Callable[[int, Any,
         return types.none(types.int64, search, types.int64), generate
 
     return cast(Callable[[int, Any, int], None], call)
+
+
+def only_if_hard(function: Callable[[Any, int], bool]) -> Callable[[Any, int], bool]:
+    """A kernel `function(search, steps)` that is compiled only for hard timing. Elsewhere a call returns True."""
+
+    @intrinsic
+    def call(typing_context: Any, search: Any, steps: types.Type) -> Any:
+        signature = types.boolean(search, types.int64)
+        if not search.target.instance_class.timing.HARD:
+            return signature, lambda context, *_: context.get_constant(types.boolean, True)
+        callee = types.Dispatcher(function)
+        inner = callee.get_call_type(typing_context, signature.args, {})
+        return signature, lambda context, builder, _, arguments: context.get_function(callee, inner)(builder, arguments)
+
+    return cast(Callable[[Any, int], bool], call)

@@ -1,6 +1,6 @@
 """The rules on split visits that the search may keep beyond feasibility: pairing, sharing and a minimum share."""
 
-from .compiler import inlined, kernel
+from ..compiling.compiler import inlined, kernel
 from .state import NONE, Search
 
 

@@ -1,12 +1,12 @@
 """What the shifts and swaps have in common: a segment goes beside a neighbour, and another may come back for it."""
 
-from .compiler import inlined, kernel
+from ..compiling.compiler import inlined, kernel
+from ..solution.routes import route_of
+from ..solution.rules import new_scan
+from ..solution.state import INFINITY, NONE, Search
+from ..timing.penalties import likely_excess, likely_tail_excess
 from .moves import describe, draft, keep, keep_head, keep_tail, offer, to_beat
-from .routes import route_of
-from .rules import new_scan
 from .segments import Segment, landing, segment, spans_visits
-from .state import INFINITY, NONE, Search
-from .timing import likely_excess, likely_tail_excess
 
 
 @kernel
@@ -38,7 +38,7 @@ def shift(search: Search, first: int, last: int) -> None:
 @inlined
 def _tail_bend(search: Search, first: int, delay: float) -> float:
     """What a delay of the stops from `first` on likely costs beyond their tangents, if the departure stays."""
-    return 0.0 if search.settings.free_departures else likely_tail_excess(search, first, delay)
+    return 0.0 if search.timing.HARD or search.settings.free_departures else likely_tail_excess(search, first, delay)
 
 
 @kernel
@@ -62,8 +62,8 @@ def _offer_shift(search: Search, first: int, last: int, gap: int) -> None:
 def swap(search: Search, first: int, last: int, partners: int) -> None:
     """Offer exchanging these visits for as many as `partners` in a row of a neighbour's route.
 
-    A swap is two halves, each a segment's landing less its saving. One half at least gains half of what the swap
-    gains, so only such halves are followed up; the other kind is found from the partner's side.
+    A swap moves two segments, and one of them gives at least half of its gain. So a swap is only tried if these
+    visits can give that half. The other swaps are found when it is the partner's turn.
     """
     if not spans_visits(search, first, last):
         return
@@ -98,7 +98,7 @@ def _may_fit(search: Search, moved: Segment, gap: int, partner: int, partners: i
 
 @inlined
 def _half_limit(search: Search, moved: Segment, beyond: int, duration: float) -> float:
-    """What a segment's landing must stay under to be a swap's better half.
+    """The most that inserting a segment may cost, if this half of a swap is to give at least half of its gain.
 
     The service time that both segments have cancels between the halves, so it counts for neither.
     """
@@ -129,13 +129,13 @@ def _swap_around(search: Search, moved: Segment, gap: int, partners: int) -> Non
 
 @inlined
 def _landing_beside(search: Search, moved: Segment, gap: int, leaving: Segment, limit: float) -> float:
-    """A segment's landing in a route that another leaves."""
+    """The least cost of inserting a segment into a route that another segment leaves."""
     after = leaving.last + 1 if gap == leaving.first - 1 else gap + 1
     sooner = leaving.saved_time if gap > leaving.last else 0.0
     cost, push = landing(search, moved, gap, after, sooner, -sooner, limit)
     if after < leaving.first:
         cost -= push * leaving.slope
-    if cost >= limit or search.settings.free_departures:
+    if cost >= limit or search.timing.HARD or search.settings.free_departures:
         return cost
     if gap > leaving.last:
         cost += likely_excess(search, leaving.last + 1, after, sooner)

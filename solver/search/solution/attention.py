@@ -1,6 +1,6 @@
-"""Where the descent has to look: each operator has an agenda of customers near what has changed."""
+"""Don't-look bits for the descent: each operator has an agenda of the customers near recent changes."""
 
-from .compiler import inlined, kernel
+from ..compiling.compiler import inlined, kernel
 from .routes import route_of
 from .state import ACCEPTED, Search
 
@@ -27,7 +27,7 @@ def _has_moved(search: Search, visit: int) -> bool:
 
 @kernel
 def attend_to_gap(search: Search, gap: int) -> None:
-    """The stops on either side of this gap are newly joined."""
+    """Put the visits on either side of this gap on the agendas, because they have just become neighbours."""
     if not search.state.watching:
         return
     route = route_of(search, gap)
@@ -43,7 +43,7 @@ def attend_to_gap(search: Search, gap: int) -> None:
 
 @kernel
 def attend_to_moved(search: Search) -> None:
-    """Or, without `focus`, to all visits of the routes that have changed."""
+    """Put the visits that have moved on the agendas or, without `focus`, all visits of the changed routes."""
     for k in range(search.checkpoints[ACCEPTED].changed):
         route = search.routes[search.logged_routes[ACCEPTED, k]]
         for visit in range(route.start + 1, route.end):

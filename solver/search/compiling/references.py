@@ -50,11 +50,15 @@ class _Fields(AttributeTemplate):
     key = _Reference
 
     def generic_resolve(self, reference: _Reference, name: str) -> types.Type | None:
+        if name == "timing":  # a module, so that Numba finds its functions and constants while it compiles
+            return types.Module(reference.target.instance_class.timing)
         return _field_type(reference, name) if name in getattr(reference.target, "fields", ()) else None
 
 
 @lower_getattr_generic(_Reference)
 def _get_field(context: Any, builder: Any, reference: _Reference, address: Any, name: str) -> Any:
+    if name == "timing":
+        return context.get_dummy_value()
     field = cgutils.gep_inbounds(builder, address, 0, reference.target.fields.index(name))
     return field if isinstance(_field_type(reference, name), _Items) else builder.load(field)
 

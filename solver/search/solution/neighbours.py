@@ -1,8 +1,8 @@
 """Each customer's nearest others, by distance and by time window."""
 
-from .compiler import inlined, kernel
+from ..compiling.compiler import inlined, kernel
+from .legs import leg
 from .state import ACCEPTED, FORMER_NEIGHBOURS, INFINITY, Search
-from .timing import leg
 
 
 @inlined
@@ -35,7 +35,7 @@ def find_neighbours(search: Search, customer: int) -> None:
 
 @kernel
 def remember_places(search: Search) -> None:
-    """Note who lies beside whom in the changed routes. A move can then always undo what a perturbation did."""
+    """Put each visit's predecessor and successor first in its neighbour list, so that moves can undo a perturbation."""
     for k in range(search.checkpoints[ACCEPTED].changed):
         route = search.routes[search.logged_routes[ACCEPTED, k]]
         for visit in range(route.start + 1, route.end):

@@ -1,18 +1,15 @@
-"""A move is described as the pieces that its new routes join. This costs, checks and makes any such description.
+"""Costing, checking and making moves. A move is described by the pieces that each of its new routes consists of.
 
 An operator calls `describe`, then for each new route `draft` and its pieces in order (`keep`, `visit`), then `offer`.
 """
 
-from .attention import attend_to_all, attend_to_gap
-from .compiler import inlined, kernel
-from .k_split import insert_customer, remove_customer
-from .routes import copy_visits, finish_block, is_visit, put_visit
-from .rules import allowed_amounts, new_scan
-from .state import EMPTY_BLOCK, NONE, Piece, Search
-from .timing import LEAST_VARIANCE, excess, leg, likely_excess, penalty, service
-from .undo import empty_route, new_block, set_route
-
-OFFERED, CHOSEN = range(2)  # places in `Search.moves`
+from ..compiling.compiler import inlined, kernel
+from ..insertion.k_split import insert_customer, remove_customer
+from ..solution.attention import attend_to_all, attend_to_gap
+from ..solution.routes import copy_visits, finish_block, is_visit, put_visit
+from ..solution.rules import allowed_amounts, new_scan
+from ..solution.state import CHOSEN, EMPTY_BLOCK, NONE, OFFERED, Piece, Search
+from ..solution.undo import empty_route, new_block, set_route
 
 
 @inlined
@@ -74,27 +71,16 @@ def offer(search: Search) -> None:
     drafts, limit = search.moves[OFFERED].drafts, to_beat(search)
     change = 0.0
     for number in range(drafts):
-        change += _bound(search, number)
-    if change >= limit:
-        return
-    guess = change
-    for number in range(drafts if search.model.timed else 0):
-        for k in range(search.drafts[OFFERED, number].pieces):
-            piece = search.pieces[OFFERED, number, k]
-            if piece.first != NONE:
-                guess += likely_excess(search, piece.first, piece.last + 1, piece.shift)
-    if guess >= limit:
+        change += search.timing.draft_bound(search, number)
+    if change >= limit or search.timing.draft_guess(search, change) >= limit:
         return
     for number in range(drafts):
         if not _fits(search, number):
             return
-    for number in range(drafts if search.model.timed else 0):
-        for k in range(search.drafts[OFFERED, number].pieces):
-            piece = search.pieces[OFFERED, number, k]
-            if piece.first != NONE and abs(piece.shift) + abs(piece.added_variance) > 1e-9:
-                change += excess(search, piece.first, piece.last, piece.shift, piece.added_variance, limit - change)
-                if change >= limit:
-                    return
+    for number in range(drafts):
+        change = search.timing.draft_excess(search, number, change, limit)
+        if change >= limit:
+            return
     if not _keeps_rules(search):
         return
     chosen = search.moves[CHOSEN]
@@ -103,58 +89,6 @@ def offer(search: Search) -> None:
         search.drafts[CHOSEN, number] = search.drafts[OFFERED, number]
         for k in range(search.drafts[OFFERED, number].pieces):
             search.pieces[CHOSEN, number, k] = search.pieces[OFFERED, number, k]
-
-
-@inlined
-def _bound(search: Search, number: int) -> float:
-    """A lower bound on a draft's change in cost, from the tangents of its pieces' penalties. Sets its departure."""
-    drafted, model, stops = search.drafts[OFFERED, number], search.model, search.stops
-    cost = 0.0 if drafted.route == NONE else -search.routes[drafted.route].cost
-    if drafted.pieces == 0:
-        return cost
-    previous, time, variance = 0, 0.0, LEAST_VARIANCE
-    weights = wishes = 0.0
-    for k in range(drafted.pieces):
-        piece = search.pieces[OFFERED, number, k]
-        customer = piece.customer if piece.first == NONE else stops[piece.first].customer
-        length, leg_time, leg_variance = leg(search, previous, customer)
-        time, variance = time + leg_time, variance + leg_variance
-        if piece.first == NONE:
-            piece.shift, piece.added_variance = time, variance
-            service_time, service_variance = service(search, customer, piece.delivery, piece.pickup)
-            previous, time, variance = customer, time + service_time, variance + service_variance
-            weight, wish = 1e-9, max(search.nodes[customer].ready, model.opening) - piece.shift
-        else:
-            first, last = stops[piece.first], stops[piece.last]
-            piece.shift, piece.added_variance = time - first.arrival, variance - first.arrival_variance
-            length += last.distance - first.distance
-            previous, time = last.customer, last.leave + piece.shift
-            variance = last.leave_variance + piece.added_variance
-            weight = first.tail_curvature - stops[piece.last + 1].tail_curvature + 1e-4 * (piece.last - piece.first + 1)
-            wish = -piece.shift
-        cost += model.travel_cost * length
-        weights, wishes = weights + weight, wishes + weight * wish
-    length, leg_time, leg_variance = leg(search, previous, 0)
-    cost += model.fixed_cost + model.travel_cost * length
-    drafted.departure = model.opening
-    if not model.timed:
-        return cost
-
-    # Each piece would like to keep its times, and the more curved its penalties, the more that weighs.
-    if search.settings.free_departures:
-        drafted.departure = max(wishes / weights, model.opening)
-    for k in range(drafted.pieces):
-        piece = search.pieces[OFFERED, number, k]
-        piece.shift += drafted.departure
-        if piece.first == NONE:
-            cost += penalty(search, piece.customer, piece.shift, piece.added_variance)
-        else:
-            first, beyond = stops[piece.first], stops[piece.last + 1]
-            cost += first.tail_penalty - beyond.tail_penalty + piece.shift * (first.tail_slope - beyond.tail_slope)
-            cost += min(piece.added_variance, 0.0) * (first.tail_curvature - beyond.tail_curvature)
-    if search.nodes[0].late_cost > 0:
-        cost += penalty(search, 0, drafted.departure + time + leg_time, variance + leg_variance)
-    return cost
 
 
 @inlined

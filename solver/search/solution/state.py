@@ -17,9 +17,11 @@ EMPTY_BLOCK = 0  # two depot stops that all empty routes share
 BEST, ACCEPTED, TRIAL = range(3)
 CHECKPOINTS = 3
 
+OFFERED, CHOSEN = range(2)  # places in `Search.moves`
+
 MAX_DRAFTS = 6
 MAX_PIECES = 8
-FORMER_NEIGHBOURS = 2  # a neighbour list opens with the customers that it lies between in the accepted solution
+FORMER_NEIGHBOURS = 2  # a neighbour list starts with the predecessor and successor in the accepted solution
 
 Index = Annotated[int, np.int32]
 Bits = Annotated[Any, np.uint64]
@@ -32,10 +34,11 @@ class Task(IntEnum):
     FIND_NEIGHBOURS = auto()
     CONSTRUCT = auto()
     CONSTRUCT_QUICKLY = auto()
-    ATTEND_TO_ALL = auto()
+    ATTEND_TO_ALL = auto()  # with the number of neighbours to try in place of the steps
     DESCEND = auto()
     MAKE_BEST_MOVE = auto()  # of the operator given in place of the steps
     ACCEPT = auto()
+    EMPTY_ROUTES = auto()
     ITERATE = auto()
     RETURN_TO_BEST = auto()
     ADJUST_DEPARTURES = auto()
@@ -59,13 +62,16 @@ class Model:
     travel_variance: float
     travel_variance_ratio: float
     timed: bool  # false where no penalty can arise, so that times are never looked at
+    waits: bool
+    max_duration: float
     has_distances: bool
     has_travel_times: bool
     has_travel_variances: bool
     customers: int
     k_min: int
-    operators: int  # switched on
-    visit_limit: int  # past this many visits no more are split off by choice, which bounds all arrays
+    connected: int  # how much of a neighbour list insertion and string removal use
+    operators: int  # how many are switched on
+    visit_limit: int  # from this many visits on, only necessary splits are made. It bounds the size of all arrays
 
 
 class Node:
@@ -97,7 +103,7 @@ class Stop:
     peak_before: int  # the greatest load from the depot to the leg that leaves this stop
     peak_after: int  # the greatest load from that leg to the end
     distance: float  # from the depot, along the route
-    arrival: float
+    arrival: float  # in a block's first stop: the departure
     leave: float
     arrival_variance: float
     leave_variance: float
@@ -205,17 +211,22 @@ class State:
     barred: int
     scan: int
     iteration: int
+    first_iteration: int  # of the annealing. The earlier ones emptied routes
     idle: int
     time_used: float  # the share of the restart's time limit
     leg_cost: float  # of a typical leg: the unit of temperature
     tolerance: float  # a smaller gain is rounding error
     departure_tolerance: float  # a departure is good enough within this cost of the best
-    watching: bool  # changes call for the descent's attention
+    watching: bool  # changes put their visits on the descent's agendas
     thorough: bool  # the descent looks at every visit beside a change, moved or not
     move_neighbours: int  # how much of a neighbour list the operators try
     reach: int
     may_split: bool
     fill_bonus: float
+    skip_rate: float
+    infeasible: int  # routes that break a rule on time. Removing a visit can do that where a detour is quicker
+    absent: int  # customers that the accepted solution leaves out, while routes are being emptied
+    fleet: int  # the number of routes that they must fit into
 
 
 class Search(NamedTuple):
@@ -228,7 +239,7 @@ class Search(NamedTuple):
     travel_variances: Array[float]
     neighbours: Any  # [customer, rank]
 
-    stops: Array[Stop]
+    stops: Array[Any]  # of the timing's own kind of Stop
     free_blocks: Array[int]  # by size class, the first of a chain
     routes: Array[Route]
     first_visit: Array[int]  # by customer
@@ -244,6 +255,8 @@ class Search(NamedTuple):
     pieces: Array[Piece]  # [move, draft, k]
 
     unserved: Array[Unserved]
+    absent: Array[int]
+    absences: Array[int]  # by customer, the iterations for which it has been left out
     barred: Array[int]  # pairs of a removed customer and a former route of its, flat
     options: Array[Insertion]  # the best whole insertion, then the best partial one of each route
     gaps: Array[int]  # those of one route that are worth trying
@@ -255,3 +268,8 @@ class Search(NamedTuple):
     attention: Any  # Attention records by [operator, customer]
     agenda: Any  # [operator, k]: the customers to look at
     agenda_length: Array[int]
+
+    @property
+    def timing(self) -> Any:
+        """The module of timing/ that this search uses. Each subclass in `timing/kinds.py` names one."""
+        raise NotImplementedError

@@ -1,28 +1,27 @@
 """Removal of adjacent strings of visits (Christiaens and Vanden Berghe 2020), and tail exchange."""
 
-from .attention import attend_to_gap
-from .chance import between, happens, uniform
-from .compiler import inlined, kernel
-from .construction import add_unserved
-from .k_split import remove_customer
-from .moves import CHOSEN, make_chosen_move
-from .operators.swap_tails import offer_tails
-from .routes import cut, route_of
-from .rules import new_scan
-from .state import EMPTY_BLOCK, FORMER_NEIGHBOURS, NONE, Search
+from ..compiling.compiler import inlined, kernel
+from ..descent.moves import make_chosen_move
+from ..insertion.construction import add_unserved
+from ..insertion.k_split import remove_customer
+from ..operators.swap_tails import offer_tails
+from ..solution.attention import attend_to_gap
+from ..solution.chance import between, happens, uniform
+from ..solution.routes import cut, route_of
+from ..solution.rules import new_scan
+from ..solution.state import CHOSEN, EMPTY_BLOCK, FORMER_NEIGHBOURS, NONE, Search
 
-_GAPPED_RATE = 0.5  # of strings that leave some visits in their middle
-_GAP_END_RATE = 0.1
+_GAPPED_RATE = 0.5  # the share of strings that keep some visits in their middle
+_GAP_END_RATE = 0.1  # the chance that the kept part ends after each visit
 _TAIL_LIMIT = 25  # legs that an exchange of tails may cost, beyond one vehicle
 
 
 @kernel
-def remove_strings(search: Search, count: int) -> None:
-    """Remove about this many customers: one string from each of the routes nearest to a random customer."""
+def remove_strings(search: Search, count: int, centre: int) -> None:
+    """Remove a string from each of the routes nearest to a customer, until about `count` customers are unserved."""
     state, scan = search.state, new_scan(search)
-    centre = between(search, 1, search.model.customers)
     routes, holes = (NONE, NONE), (0, 0)
-    for rank in range(FORMER_NEIGHBOURS - 1, search.neighbours.shape[1]):
+    for rank in range(FORMER_NEIGHBOURS - 1, search.model.connected):
         visit = search.first_visit[centre if rank < FORMER_NEIGHBOURS else search.neighbours[centre, rank]]
         if visit != NONE and search.stops[visit].next_visit != NONE and happens(search, 0.5):
             visit = search.stops[visit].next_visit
@@ -76,7 +75,7 @@ def _is_unserved(search: Search, customer: int) -> bool:
 
 @inlined
 def _exchange_tails(search: Search, routes: tuple[int, int], holes: tuple[int, int]) -> None:
-    """The holes leave room in time and load to join each route's start to the other's end."""
+    """Join each route's start to the other's end, at the places where the removed strings left spare time and load."""
     one, other = search.routes[routes[0]], search.routes[routes[1]]
     if one.start == EMPTY_BLOCK or other.start == EMPTY_BLOCK:
         return

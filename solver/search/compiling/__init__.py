@@ -1,0 +1,1 @@
+"""Compiling the search with Numba."""

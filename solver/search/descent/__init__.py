@@ -1,0 +1,1 @@
+"""The local search, and the code that the operators in `operators/` share."""

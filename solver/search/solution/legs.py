@@ -1,0 +1,61 @@
+"""The length and duration of a leg, and the duration of a visit."""
+
+import math
+from typing import NamedTuple
+
+from ..compiling.compiler import inlined
+from .state import Search
+
+LEAST_VARIANCE = 1e-18  # used in place of 0, so that nothing divides by zero
+
+# The evaluator lets a time exceed its limit by 1e-6. A planned change may exceed it by TIME_TOLERANCE, and the route
+# that is then written by a little more, because its sums are rounded differently.
+TIME_TOLERANCE, WRITTEN_TOLERANCE = 1e-7, 5e-7
+
+
+@inlined
+def distance(search: Search, origin: int, target: int) -> float:
+    if search.model.has_distances:
+        return search.distances[origin, target]
+    # Faster than a matrix that does not fit the processor's cache.
+    one, other = search.nodes[origin], search.nodes[target]
+    return math.sqrt((one.x - other.x) * (one.x - other.x) + (one.y - other.y) * (one.y - other.y))
+
+
+@inlined
+def leg(search: Search, origin: int, target: int) -> tuple[float, float, float]:
+    """Its distance, mean time and variance."""
+    model = search.model
+    length = distance(search, origin, target)
+    time = search.travel_times[origin, target] if model.has_travel_times else length * model.time_per_distance
+    if model.has_travel_variances:
+        return length, time, search.travel_variances[origin, target]
+    return length, time, model.travel_variance + model.travel_variance_ratio * time
+
+
+@inlined
+def service(search: Search, customer: int, delivery: int, pickup: int) -> tuple[float, float]:
+    """The mean and variance of a visit's duration."""
+    node = search.nodes[customer]
+    delivered = delivery / node.delivery if node.delivery else (0.0 if node.pickup else 1.0)
+    picked = pickup / node.pickup if node.pickup else 0.0
+    return (
+        delivered * node.delivery_time + picked * node.pickup_time,
+        delivered * delivered * node.delivery_variance + picked * picked * node.pickup_variance,
+    )
+
+
+class Call(NamedTuple):
+    """A visit that is to be inserted, with the mean and variance of its duration."""
+
+    customer: int
+    delivery: int
+    pickup: int
+    time: float
+    variance: float
+
+
+@inlined
+def call(search: Search, customer: int, delivery: int, pickup: int) -> Call:
+    time, variance = service(search, customer, delivery, pickup)
+    return Call(customer, delivery, pickup, time, variance)
