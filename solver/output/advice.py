@@ -42,11 +42,9 @@ def _early_visits(instance: Instance, visits: list[Stop]) -> str:
     )
     if len(early) > 1:
         text += f"\n  In all, {len(early)} visits are more than {length_text(instance, limit)} early."
-    price = max(10 * instance.early_cost, instance.late_cost, 1)
     return (
         f"{text}\n  Vehicles do not wait in this model: a driver who waits may be late further on.\n"
-        f"  To keep closer to the windows, perhaps with more vehicles or driving, solve with --early-cost {price:g} "
-        f"(now {instance.early_cost:g})."
+        "  Solve with --waiting to plan for vehicles that wait until a window opens."
     )
 
 

@@ -76,8 +76,14 @@ def test_an_early_visit_is_reported_and_the_advice_works(cli, tmp_path):
     assert re.search(r"Gym .* 6 h \d\d min +0%", shown)
     assert re.search(r"\(Gym\) on route 1 is served at 08:\d\d, 6 h \d\d min before its window opens at 15:00", shown)
     assert "Served early" in cli(*command, "--json", cwd=tmp_path).stderr
-    advised = cli(*command, *re.search(r"--early-cost \S+", shown)[0].split(), cwd=tmp_path).stdout
-    assert re.search(r"Gym .* 15:00\.\.16:00 +15:\d\d", advised) and "Served early" not in advised
+    advised = cli(*command, re.search(r"Solve with (--waiting)", shown)[1], cwd=tmp_path).stdout
+    assert re.search(r"Gym .* 15:00\.\.16:00 .* 6 h \d\d min +15:00", advised) and "Served early" not in advised
+
+
+def test_the_sample_sheet_with_an_afternoon_stop(cli, shared):
+    command = ("solve", shared / "instances/sheets/afternoon_stop.csv", "--capacity=1000", "--speed=30", *QUICK)
+    assert re.search(r"\(Hotel\) .* is served at 0\d:\d\d, \d h \d\d min before", cli(*command).stdout)
+    assert re.search(r"Hotel .* 16:00\.\.17:00 .* 16:00 ", cli(*command, "--waiting").stdout)
 
 
 def test_a_small_split_is_reported_and_the_advice_works(cli, tmp_path):
