@@ -1,4 +1,4 @@
-"""The winner's regret at equal budget on 2, 32 and 256 workers: python benchmarks/tuners/workers.py [REPETITIONS]"""
+"""Regret at equal budget on 2, 32 and 256 workers: python benchmarks/tuners/workers.py [REPETITIONS [ROW...]]"""
 
 import os
 import sys
@@ -19,7 +19,7 @@ STUDIES += [("paper", "cost", "CPU time"), ("default", "cost", "CPU time")]
 def main() -> None:
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 40
     print("| table | objective | budget | 2 workers | 32 | 256 |\n| --- | --- | --- | --- | --- | --- |")
-    for table, objective, limit in STUDIES:
+    for table, objective, limit in [STUDIES[int(row)] for row in sys.argv[2:]] or STUDIES:
         budget = Budget(trials=30) if limit == "30 trials" else Budget(cpu_seconds=irace_seconds(table) / 5)
         scores = [
             [

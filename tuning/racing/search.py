@@ -17,7 +17,8 @@ from .trials import Budget, Objective, Request, Trial
 
 HOPELESS_TRIALS = 8  # if so many fail and none works, the search gives up
 WIDEST_FRONT = 12  # finalists. Few trials can be shown to lose in both cost and time, so the rest are set aside
-UNSEEN_SHARE = 0.15  # of the trials may await their first result, however many workers there are
+UNSEEN_SHARE = 0.1  # of the trials may await results, however many workers there are
+FEW_WAITING = 4  # runs, as on two workers
 
 
 class Ending(NamedTuple):
@@ -109,7 +110,7 @@ class SearchByTrials(Search):
         entering, alive = self.entering(), self.ledger.alive()
         # Two runs at a time may be enough to drop a trial. It gets more only if workers would otherwise be idle.
         trial = next((each for each in entering if each.waiting < FEWEST_RUNS_TO_DROP), None)
-        unseen = sum(not each.outcomes and each.waiting > 0 for each in alive)
+        unseen = sum(each.waiting > 0 for each in alive) if len(self.ledger.waiting) >= FEW_WAITING else 0
         is_early = len(self.ledger.trials) < max(self.initial_design(), self.budget.trials / 3)
         has_room = is_early or unseen < max(2, math.ceil(UNSEEN_SHARE * self.budget.trials))
         if trial is None and has_room and (trial := self.newcomer()) is None and not entering:

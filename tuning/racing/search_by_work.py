@@ -8,7 +8,7 @@ import numpy as np
 from ..space import Candidate
 from . import choosing
 from .finals import plan_finals, work_to_level
-from .search import Ending, Search
+from .search import FEW_WAITING, Ending, Search
 from .trials import Request, Trial
 
 RUNS_TO_OPEN_A_PAIR = 8
@@ -17,7 +17,6 @@ FINALISTS = {"cost": 2, "front": 5}
 NOVELTY_HURDLE = 1.2  # a new setting must be worth this much more than another run of a tried one
 WAITING_SHARE = 0.08  # of the budget may be under way, however many workers there are
 SAMPLERS_SHARE = 0.75  # of the runs go to new trials, if an Optuna sampler chooses those
-FEW_WAITING = 4  # runs, as on two workers
 
 
 class SearchByWork(Search):
