@@ -13,6 +13,7 @@ from ...experiments.workspace import WorkspaceName, find_workspace
 from ...solver.catalogue import load_instances
 from ...solver.errors import InputError
 from ...solver.problem import Instance
+from ...solver.running import preset_changes
 from ...solver.search import formula
 from ..racing import LARGEST_GRID, Budget, Objective, Pairs, varied
 from ..sampling import Storage, sampler_name
@@ -159,7 +160,8 @@ class Study:
 
     def _space(self, start: RunSpec) -> Space:
         described = self.solver.snapshot.module().describe()
-        base = described["presets"][self.solver.preset] | dict(self.solver.settings)
+        changes = preset_changes(self.solver.snapshot, start.instance, self.solver.preset)
+        base = described["presets"][self.solver.preset] | changes | dict(self.solver.settings)
         with self._blaming():
             dimensions = dimensions_of(self.keys.space, described["parameters"])
         on_ladder = (
