@@ -130,6 +130,10 @@ def _standing(study: Study, job: Job, driver: Driver) -> str:
     changed, nearest = min(others, key=lambda other: len(other[0]), default=([], ""))
     if changed:
         text += f" It differs from study {nearest} in: {', '.join(changed)}. They share only equal runs."
+    if changed == ["solver"]:
+        before = job.history.job(nearest).definition["solver"]
+        if before["version"] != study.solver.snapshot.version:
+            text += f" To go on with that one, add --solver version:{before['version']}."
     return text
 
 
