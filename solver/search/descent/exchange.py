@@ -1,6 +1,7 @@
 """What the shifts and swaps have in common: a segment goes beside a neighbour, and another may come back for it."""
 
 from ..compiling.compiler import inlined, kernel
+from ..solution.attention import is_untried
 from ..solution.routes import route_of
 from ..solution.rules import new_scan
 from ..solution.state import INFINITY, NONE, Search
@@ -22,7 +23,7 @@ def shift(search: Search, first: int, last: int) -> None:
     for rank in range(search.state.move_neighbours):
         near = search.first_visit[neighbours[rank]]
         while near != NONE:
-            for gap in range(near - 1, near + 1 if stops[near].route != stops[first].route else 0):
+            for gap in range(near - 1, near + 1 if is_untried(search, first, near) else 0):
                 before = stops[gap]
                 fits = before.peak_before + moved.delivery <= capacity and before.peak_after + moved.pickup <= capacity
                 if fits and before.scan != scan:
@@ -73,7 +74,7 @@ def swap(search: Search, first: int, last: int, partners: int) -> None:
     for rank in range(search.state.move_neighbours):
         near = search.first_visit[neighbours[rank]]
         while near != NONE:
-            if stops[near].route != stops[first].route:
+            if is_untried(search, first, near):
                 for gap in range(near - 1, near + 1):
                     if stops[gap].scan != scan:
                         stops[gap].scan = scan

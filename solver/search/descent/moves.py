@@ -7,7 +7,7 @@ from ..compiling.compiler import inlined, kernel
 from ..insertion.k_split import insert_customer, remove_customer
 from ..solution.attention import attend_to_all, attend_to_gap
 from ..solution.routes import copy_visits, finish_block, is_visit, put_visit
-from ..solution.rules import allowed_amounts, new_scan
+from ..solution.rules import allowed_amounts, is_split, new_scan
 from ..solution.state import CHOSEN, EMPTY_BLOCK, NONE, OFFERED, Piece, Search
 from ..solution.undo import empty_route, new_block, set_route
 
@@ -133,6 +133,8 @@ def _keeps_rules(search: Search) -> bool:
                     return False
                 for at in range(piece.first, (piece.first if is_new else piece.last) + 1):
                     customer = piece.customer if is_new else search.stops[at].customer
+                    if not (is_new or is_split(search, customer)):
+                        continue
                     shared += search.marks[customer] == scan
                     if other == number:
                         search.marks[customer] = scan

@@ -4,7 +4,7 @@ from importlib import import_module
 
 from ..compiling.compiler import inlined, kernel, switch
 from ..parameters import OPERATORS, UNLIMITED
-from ..solution.attention import attend_to_moved
+from ..solution.attention import attend_to_moved, last_check
 from ..solution.chance import between
 from ..solution.state import CHOSEN, FORMER_NEIGHBOURS, INFINITY, NONE, Search
 from .moves import make_chosen_move
@@ -17,7 +17,7 @@ def descend_after_perturbation(search: Search) -> None:
     """Descend with short neighbour lists, which is enough to undo most of a perturbation, and then with long ones."""
     state, settings = search.state, search.settings
     if settings.quick_return and settings.move_neighbours > 0:
-        state.move_neighbours, state.reach = FORMER_NEIGHBOURS, 0
+        _set_neighbourhood(search, FORMER_NEIGHBOURS, 0)
         descend(search, UNLIMITED)
     widen(search, settings.move_neighbours)
     cost = INFINITY
@@ -30,11 +30,19 @@ def descend_after_perturbation(search: Search) -> None:
 @inlined
 def widen(search: Search, neighbours: int) -> None:
     """Let the operators try this many of each customer's neighbours, or all moves if the settings ask for that."""
-    state, listed = search.state, search.neighbours.shape[1]
+    listed = search.neighbours.shape[1]
     if search.settings.move_neighbours == 0:
-        state.move_neighbours, state.reach = listed, search.model.customers
+        _set_neighbourhood(search, listed, search.model.customers)
     else:
-        state.move_neighbours, state.reach = min(FORMER_NEIGHBOURS + neighbours, listed), search.settings.reach
+        _set_neighbourhood(search, min(FORMER_NEIGHBOURS + neighbours, listed), search.settings.reach)
+
+
+@inlined
+def _set_neighbourhood(search: Search, neighbours: int, reach: int) -> None:
+    state = search.state
+    if neighbours != state.move_neighbours or reach != state.reach:
+        state.move_neighbours, state.reach = neighbours, reach
+        state.widened_at = state.clock = state.clock + 1
 
 
 @kernel
@@ -94,10 +102,13 @@ def make_best_move(search: Search, operator: int) -> bool:
 @kernel
 def _best_change(search: Search, operator: int, customer: int) -> float:
     """The change in cost of the best move at a customer's visits, which is left as the chosen one; 0 if none gains."""
-    chosen = search.moves[CHOSEN]
-    chosen.change = -search.state.tolerance
+    state, chosen = search.state, search.moves[CHOSEN]
+    chosen.change, state.checked_at = -state.tolerance, last_check(search, operator, customer)
     at = search.first_visit[customer]
     while at != NONE:
         _propose(search.operators[operator], search, at)
         at = search.stops[at].next_visit
-    return chosen.change if chosen.change < -search.state.tolerance else 0.0
+    if chosen.change < -state.tolerance:
+        return chosen.change
+    search.attention[operator, customer].checked_at = state.clock
+    return 0.0

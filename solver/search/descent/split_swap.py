@@ -1,6 +1,7 @@
 """What the swap* operators have in common: visits move behind larger ones, and an equal part takes their place."""
 
 from ..compiling.compiler import inlined, kernel
+from ..solution.attention import is_untried
 from ..solution.legs import service
 from ..solution.rules import may_add_visit
 from ..solution.state import INFINITY, NONE, Search
@@ -18,7 +19,7 @@ def split_swap(search: Search, first: int, last: int, partners: int) -> None:
     for rank in range(search.state.move_neighbours):
         near = search.first_visit[neighbours[rank]]
         while near != NONE:
-            if stops[near].route != stops[first].route and spans_visits(search, near, near + partners - 1):
+            if is_untried(search, first, near) and spans_visits(search, near, near + partners - 1):
                 other = segment(search, near, near + partners - 1)
                 if _is_larger(own, other):
                     _try(search, own, other)

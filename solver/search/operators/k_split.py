@@ -3,7 +3,7 @@
 from ..compiling.compiler import kernel
 from ..descent.moves import reinsert, to_beat
 from ..solution.rules import is_split
-from ..solution.state import CHOSEN, TRIAL, Search
+from ..solution.state import CHOSEN, NONE, TRIAL, Search
 from ..solution.undo import restore, save
 
 
@@ -11,6 +11,8 @@ from ..solution.undo import restore, save
 def propose(search: Search, at: int) -> None:
     state, customer = search.state, search.stops[at].customer
     if search.first_visit[customer] != at or not is_split(search, customer):
+        return
+    if state.checked_at != NONE and not state.thorough:  # its routes are as they were when this last failed
         return
     # Each insertion depends on the last, so the move is tried out instead of described.
     cost, watching, state.watching = state.cost, state.watching, False

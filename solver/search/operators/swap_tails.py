@@ -2,6 +2,7 @@
 
 from ..compiling.compiler import kernel
 from ..descent.moves import describe, draft, keep_head, keep_tail, offer
+from ..solution.attention import is_untried
 from ..solution.state import NONE, Search
 
 
@@ -11,7 +12,7 @@ def propose(search: Search, at: int) -> None:
     for rank in range(search.state.move_neighbours):
         near = search.first_visit[neighbours[rank]]
         while near != NONE:
-            if search.stops[near].route != search.stops[at].route:
+            if is_untried(search, at, near):
                 offer_tails(search, at, near - 1)
             near = search.stops[near].next_visit
 

@@ -1,8 +1,10 @@
-"""Don't-look bits for the descent: each operator has an agenda of the customers near recent changes."""
+"""What the descent can leave out. Each operator has an agenda of the customers near recent changes (don't-look bits),
+and tries no move again while both of its routes stay as they were.
+"""
 
 from ..compiling.compiler import inlined, kernel
 from .routes import route_of
-from .state import ACCEPTED, Search
+from .state import ACCEPTED, NONE, Search
 
 
 @kernel
@@ -55,3 +57,23 @@ def attend_to_moved(search: Search) -> None:
 def attend_to_all(search: Search) -> None:
     for customer in range(1, search.model.customers + 1):
         attend_to(search, customer)
+
+
+@inlined
+def last_check(search: Search, operator: int, customer: int) -> int:
+    """When the operator found no improving move at a customer, or NONE if the customer's routes have changed since."""
+    checked_at, visit = search.attention[operator, customer].checked_at, search.first_visit[customer]
+    if checked_at < search.state.widened_at or not search.settings.focus:
+        return NONE
+    while visit != NONE:
+        if route_of(search, visit).changed_at > checked_at:
+            return NONE
+        visit = search.stops[visit].next_visit
+    return checked_at
+
+
+@inlined
+def is_untried(search: Search, visit: int, near: int) -> bool:
+    """Whether a neighbour's visit is in another route, and moves between the two may have become better."""
+    other = search.stops[near].route
+    return other != search.stops[visit].route and search.routes[other].changed_at > search.state.checked_at

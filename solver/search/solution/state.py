@@ -125,6 +125,7 @@ class Route:
     delivery: int
     pickup: int
     scan: int  # the last scan that met this route
+    changed_at: int  # by `State.clock`
 
 
 class Checkpoint:
@@ -195,8 +196,9 @@ class Attention:
     """What the descent knows of one operator at one customer."""
 
     listed: bool
-    fresh: bool
+    fresh: bool  # `change` needs no new look
     change: float
+    checked_at: int  # when it last found no improving move here, by `State.clock`
 
 
 class State:
@@ -219,6 +221,9 @@ class State:
     departure_tolerance: float  # a departure is good enough within this cost of the best
     watching: bool  # changes put their visits on the descent's agendas
     thorough: bool  # the descent looks at every visit beside a change, moved or not
+    clock: int  # counts the changes of routes and of the neighbourhood
+    widened_at: int  # when the neighbourhood last changed
+    checked_at: int  # moves into routes that have not changed since then are known not to improve
     move_neighbours: int  # how much of a neighbour list the operators try
     reach: int
     may_split: bool

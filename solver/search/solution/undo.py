@@ -5,7 +5,7 @@ only pointing the changed routes at their old blocks, and nothing is ever copied
 """
 
 from ..compiling.compiler import inlined, kernel
-from .state import CHECKPOINTS, EMPTY_BLOCK, NONE, Search
+from .state import CHECKPOINTS, EMPTY_BLOCK, NONE, TRIAL, Search
 
 
 @inlined
@@ -66,6 +66,8 @@ def set_route(search: Search, index: int, start: int, end: int, cost: float) -> 
     state.route_slots = max(state.route_slots, index + 1)
     if start == EMPTY_BLOCK:
         state.first_empty = min(state.first_empty, index)
+    if not search.checkpoints[TRIAL].active:  # a trial is always undone
+        route.changed_at = state.clock = state.clock + 1
     route.start, route.end, route.cost = start, end, cost
     route.delivery, route.pickup = stops[start].load, stops[end].load
 
