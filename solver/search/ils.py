@@ -16,12 +16,13 @@ from .solution.undo import restore, save
 from .timing.departures import adjust_departures
 
 _empty_routes = only_if_hard(empty_routes)
+_SURCHARGE_END = 0.75  # the share of the annealing after which a vehicle has its true cost
 
 
 @kernel
 def iterate(search: Search) -> None:
     """Perturb the accepted solution, descend, and keep the result if it is good enough."""
-    state = search.state
+    state, routes = search.state, search.state.routes
     allowance = -_temperature(search) * math.log(1 - uniform(search))
     threshold = state.cost + allowance - state.tolerance
     descends = state.watching = happens(search, search.settings.descent_rate)
@@ -32,6 +33,7 @@ def iterate(search: Search) -> None:
     if descends:
         descend_after_perturbation(search)
 
+    threshold -= _surcharge(search) * (state.routes - routes)
     state.iteration, state.idle = state.iteration + 1, state.idle + 1
     if finished and state.cost < threshold and state.infeasible == 0:
         remember_places(search)
@@ -44,17 +46,33 @@ def iterate(search: Search) -> None:
 
 
 @inlined
-def _temperature(search: Search) -> float:
-    """Falls geometrically over the iterations or the time, whichever runs out first."""
+def _annealed(search: Search) -> float:
+    """The share of the annealing that is over, by the iterations or the time, whichever runs out first."""
     settings, state = search.settings, search.state
+    if settings.count_idle or settings.start_temperature == 0:
+        return 1.0
+    counted = (state.iteration - state.first_iteration) / (settings.i_ils - state.first_iteration)
+    return min(max(counted, state.time_used), 1.0)
+
+
+@inlined
+def _temperature(search: Search) -> float:
+    """Falls geometrically."""
+    settings = search.settings
     if settings.start_temperature == 0:
         return 0.0
-    done = 1.0
-    if not settings.count_idle:
-        counted = (state.iteration - state.first_iteration) / (settings.i_ils - state.first_iteration)
-        done = max(counted, state.time_used)
     cooling = min(settings.end_temperature / settings.start_temperature, 1.0)
-    return state.leg_cost * settings.start_temperature * cooling ** min(done, 1.0)
+    return search.state.leg_cost * settings.start_temperature * cooling ** _annealed(search)
+
+
+@inlined
+def _surcharge(search: Search) -> float:
+    """What acceptance adds to the cost of a vehicle. It falls linearly to 0.
+
+    A cool search can still open a route, but hardly ever empties one. So the fleet should be too small, not too large.
+    """
+    remaining = max(1 - _annealed(search) / _SURCHARGE_END, 0.0)
+    return search.settings.vehicle_surcharge * search.model.fixed_cost * remaining
 
 
 @entry_kernel

@@ -9,6 +9,7 @@ from . import formula
 
 UNLIMITED = 10**15
 OPTIONS = ("waiting", "hard_windows", "max_duration")  # the keys of a problem that go beyond the paper's model
+_SHORT_ROUTES = "n <= 20*k_min"
 
 
 class Parameter(NamedTuple):
@@ -71,12 +72,21 @@ PARAMETERS = {
     "split_rate": Parameter("real", 0, 1, 1, 0.7, "Share of perturbations that may split a customer to make it fit."),
     "fill_bonus": Parameter("real", 0, 10, 0, 0.25, "Top reward for filling a route by a split, in vehicles per load."),
     "divide_rate": Parameter("real", 0, 1, 0, 0.01, "Share of perturbations that divide a customer at random."),
-    "open_rate": Parameter("real", 0, 1, 0, 0, "Share of perturbations that put one customer into a new route."),
+    "open_rate": Parameter(
+        "real", 0, 1, 0, f"0.1 if {_SHORT_ROUTES} else 0", "Share of perturbations that put a customer in a new route."
+    ),
     "skip_rate": Parameter("real", 0, 0.5, 0, 0, "Chance that a perturbation's insertion overlooks a place."),
     "fleet_share": Parameter("real", 0, 0.9, 0, 0, "Largest share of the budget for emptying routes (hard windows)."),
     "descent_rate": Parameter("real", 0, 1, 1, 0, "Share of perturbations that a descent follows."),
-    "start_temperature": Parameter("real", 0, 1000, 0, 12, "Annealing's first temperature, in legs; 0 is none."),
-    "end_temperature": Parameter("real", 1e-6, 1000, 0.05, 0.05, "Annealing's last temperature, in legs."),
+    "start_temperature": Parameter(
+        "real", 0, 1000, 0, f"5 if {_SHORT_ROUTES} else 12", "Annealing's first temperature, in legs; 0 is none."
+    ),
+    "end_temperature": Parameter(
+        "real", 1e-6, 1000, 0.05, f"0.025 if {_SHORT_ROUTES} else 0.05", "Annealing's last temperature, in legs."
+    ),
+    "vehicle_surcharge": Parameter(
+        "real", 0, 1000, 0, f"2 if {_SHORT_ROUTES} else 0", "What early annealing adds to a vehicle, in fixed costs."
+    ),
     "polish": _switch(False, True, "Descend from the best solution at the end."),
     **OPERATORS,
 }  # fmt: skip
@@ -93,7 +103,10 @@ HARD_RULES = {
     "neighbours": 40,
     "skip_rate": 0.03,
     "fleet_share": 0.4,
+    "open_rate": 0,
     "start_temperature": 3,
+    "end_temperature": 0.05,
+    "vehicle_surcharge": 0,
 }
 # Where it differs again under hard windows if vehicles cost nothing. The best solutions then have many short routes.
 FREE_VEHICLES = {
