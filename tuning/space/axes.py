@@ -56,7 +56,7 @@ class Numbers:
         return not (step := self._step()) or abs(value - self._nearest(value)) < 1e-9 * step
 
     def __str__(self) -> str:
-        steps = f" in steps of {self.step:g}" if self.step else " (whole numbers)" * self.integer
+        steps = f" in steps of {self.step:g}" if self.step else ", whole numbers" * self.integer
         return f"{self.low:g} to {self.high:g}{steps}"
 
     def distribution(self) -> Any:

@@ -1,5 +1,6 @@
 """The ways in which one solver parameter is searched: as a value, as a range with two ends, or as formula families."""
 
+import contextlib
 import itertools
 import math
 import re
@@ -50,11 +51,17 @@ class Dimension:
         else:
             yield {self.name: formula.evaluate(str(value), sizes[0])}
 
-    def is_active(self, setting: Setting) -> bool:
+    def is_active(self, setting: Setting, sizes: Sequence[Size]) -> bool:
+        """Whether its condition holds. Where that names a formula of the size, one size is enough."""
+        parents = {name: setting[name] for name in self.parents()}
+        if not isinstance(self.when, str) and self._holds(parents):  # it may list the formula itself
+            return True
+        return any(self._holds({name: _at(value, size) for name, value in parents.items()}) for size in sizes)
+
+    def _holds(self, parents: Setting) -> bool:
         if isinstance(self.when, str):
-            names = formula.names_in(self.when)
-            return bool(formula.evaluate(self.when, {name: _as_number(setting[name]) for name in names}))
-        return all(_word(setting[name]) in map(_word, allowed) for name, allowed in (self.when or {}).items())
+            return bool(formula.evaluate(self.when, {name: _as_number(value) for name, value in parents.items()}))
+        return all(_word(parents[name]) in map(_word, allowed) for name, allowed in (self.when or {}).items())
 
     def parents(self) -> set[str]:
         return formula.names_in(self.when) if isinstance(self.when, str) else set(self.when or ())
@@ -143,6 +150,14 @@ def plain(number: float) -> str:
     """A number as it stands in a formula."""
     text = f"{number:.12g}"
     return f"({text})" if number < 0 else text
+
+
+def _at(value: Any, size: Size) -> Any:
+    """A formula's number on an instance of this size. Other values stay as they are."""
+    with contextlib.suppress(ValueError):
+        if isinstance(value, str) and ".." not in value and formula.names_in(value):
+            return formula.evaluate(value, size)
+    return value
 
 
 def _word(value: Any) -> str:

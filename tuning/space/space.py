@@ -65,7 +65,8 @@ class Space:
         point: Point = {}
         values, setting = dict(self._base), dict(self.start.setting)
         for dimension in self.dimensions:
-            if dimension.is_active(values) and not (exact and coordinates.keys().isdisjoint(dimension.axes)):
+            is_left_out = exact and coordinates.keys().isdisjoint(dimension.axes)
+            if dimension.is_active(values, self._sizes) and not is_left_out:
                 point |= {name: coordinates[name] for name in dimension.used_axes(coordinates)}
                 values[dimension.name] = value = dimension.value(point)
                 setting[dimension.name] = self._finish(dimension, value, dimension.is_sampled and not exact)
@@ -141,7 +142,7 @@ class Space:
         setting = {each.name: self._finish(each, self._base[each.name], False) for each in self.dimensions}
         point: Point = {}
         for dimension in self.dimensions:
-            if dimension.is_active(self._base):
+            if dimension.is_active(self._base, self._sizes):
                 point |= self._coordinates(dimension, self._base[dimension.name])
         return Candidate(point, setting, self.features(setting), self._workload(setting), exact=True)
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from statistics import fmean
 from typing import Any
@@ -17,7 +17,7 @@ from ...solver.running import preset_changes
 from ...solver.search import formula
 from ..racing import LARGEST_GRID, Budget, Objective, Pairs, varied
 from ..sampling import Storage, sampler_name
-from ..space import Choices, Dimension, Scaling, Setting, Space, checked, dimensions_of
+from ..space import Choices, Dimension, Scaling, Setting, Size, Space, checked, dimensions_of
 from .file import MOST_SEEDS, StudyKeys
 
 FEWEST_TO_HOLD_OUT = 6
@@ -179,7 +179,7 @@ class Study:
                 for value in {dimension.value(point) for point in dimension.extremes()}:
                     self._check({dimension.name: self._scaling(dimension, value, dimension.is_sampled)})
             with self._blaming(f"space.{dimension.name}.when"):
-                _check_condition(dimension, dimensions, base)
+                _check_condition(dimension, dimensions, base, self.sizes)
         with self._blaming("space"):
             return Space(dimensions, base, self.sizes, self._scaling)
 
@@ -207,7 +207,7 @@ class Study:
         return Budget(**limits or {"trials": DEFAULT_TRIALS})
 
 
-def _check_condition(dimension: Dimension, dimensions: list[Dimension], base: Mapping[str, Any]) -> None:
+def _check_condition(dimension: Dimension, dimensions: list[Dimension], base: Setting, sizes: Sequence[Size]) -> None:
     """A condition that names a value which cannot occur would silently switch its parameter off."""
     settings = [dict(base)]
     for parent in (each for each in dimensions if each.name in dimension.parents()):
@@ -217,7 +217,7 @@ def _check_condition(dimension: Dimension, dimensions: list[Dimension], base: Ma
         if not isinstance(axis, Choices) and isinstance(dimension.when, Mapping) and not (axis and axis.values(50)):
             raise ValueError(f'{parent.name} has too many values to match one; write a formula, as "{parent.name} > 1"')
     try:
-        holds = [dimension.is_active(setting) for setting in settings]
+        holds = [dimension.is_active(setting, sizes) for setting in settings]
     except ValueError:
         raise ValueError("a formula compares plain numbers; for other values write {NAME = [VALUE, ...]}") from None
     if not any(holds):

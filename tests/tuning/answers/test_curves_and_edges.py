@@ -52,7 +52,7 @@ def test_other_spaces_get_their_most_important_parameters():
     [
         ({}, []),
         ({"i_max": 1}, []),  # there is nothing below it
-        ({"i_max": 8}, ["upper edge of the space (1 to 8 (whole numbers)). A better value may lie beyond: raise high"]),
+        ({"i_max": 8}, ["upper edge of the space (1 to 8, whole numbers). A better value may lie beyond: raise high"]),
         ({"n_p.low": 3}, ["reduce low in space.n_p."]),
         ({"i_ils.a": 49}, ["raise high in space.i_ils.a."]),
     ],

@@ -47,6 +47,16 @@ def test_a_condition_keeps_the_starts_value_where_it_fails():
     assert all(("y" in candidate.point) == candidate.setting["split"] for candidate in drawn(space, 20))
 
 
+@pytest.mark.parametrize(
+    ("when", "holds"),
+    [("i_ils > 0", True), ("i_ils > 20000", False), ({"i_ils": "min(k_min*n, 20000)"}, True), ({"i_ils": 7}, False)],
+)
+def test_a_condition_may_name_a_parameter_whose_value_is_a_formula(when, holds):
+    """As the temperatures of `default` are."""
+    space = space_of({"x": {"values": [0.1], "when": when}})
+    assert ("x" in space.candidate({"x": 0.1}).point) == holds
+
+
 def test_formula_families_carry_only_their_own_coefficients():
     """And the paper's formula is recognised as a member of its family."""
     space = space_of({"i_ils": FAMILIES})
