@@ -15,7 +15,7 @@ from ...solver.problem import Instance
 from ...solver.running import Snapshot
 
 SHARE = 0.015  # of the job's expected CPU time, that measuring may take
-LEAST_SECONDS, MOST_SECONDS = 1.0, 60.0
+LEAST_SECONDS = 1.0
 GROWTH = 4
 
 
@@ -62,7 +62,7 @@ def main() -> None:
         fixed, growing = time_run(search, instance, run, budget / len(request["runs"]))
         print(json.dumps({"fixed": fixed * run["factor"], "growing": growing * run["factor"]}), flush=True)
         total += (fixed + growing) * run["factor"]
-        budget = min(max(SHARE * total / done, LEAST_SECONDS), MOST_SECONDS)
+        budget = min(max(SHARE * total / done, LEAST_SECONDS), request["most_seconds"])
         if done >= 2 and time.process_time() - began > budget:
             break
 

@@ -57,7 +57,10 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
 
 
-def estimate_time(job: Job, runs: Sequence[RunSpec], always_measure: bool = False) -> TimeEstimate:
+def estimate_time(
+    job: Job, runs: Sequence[RunSpec], always_measure: bool = False, most_seconds: float = 60.0
+) -> TimeEstimate:
+    """Timing takes little more than `most_seconds`, and far less for a short job."""
     planned = job.estimate(runs)
     timed = [run.time_limit for run, _ in planned.missing if run.time_limit]
     counted = [(run, restarts) for run, restarts in planned.missing if not run.time_limit]
@@ -69,7 +72,7 @@ def estimate_time(job: Job, runs: Sequence[RunSpec], always_measure: bool = Fals
         seconds = planned.cpu_seconds
     elif rough < SMALL_JOB_SECONDS and not always_measure:
         seconds = planned.cpu_seconds or sum(timed) + rough
-    elif measured := _measure(counted, job.watcher):
+    elif measured := _measure(counted, job.watcher, most_seconds):
         fixed, seconds = measured[0], sum(timed) + sum(measured)
     else:
         seconds = planned.cpu_seconds
@@ -96,7 +99,9 @@ def wall_time(job: Job, cpu_seconds: float, runs: int, parts: int | None = None,
     return max(work / busy, longest, logging) + START_SECONDS * bool(parts) + REPORT_SECONDS
 
 
-def _measure(missing: Sequence[tuple[RunSpec, int]], watcher: Watcher) -> tuple[float, float] | None:
+def _measure(
+    missing: Sequence[tuple[RunSpec, int]], watcher: Watcher, most_seconds: float
+) -> tuple[float, float] | None:
     """The fixed and the growing CPU seconds of all these runs, or None if none could be timed."""
     watcher.say("Timing a few short searches, to estimate the rest.")
     command = [sys.executable, "-P", "-m", f"{__package__}.probe"]
@@ -107,7 +112,7 @@ def _measure(missing: Sequence[tuple[RunSpec, int]], watcher: Watcher) -> tuple[
         timer.start()
         try:
             with probe.stdin:
-                probe.stdin.write(json.dumps(_request(missing)).encode())
+                probe.stdin.write(json.dumps(_request(missing) | {"most_seconds": most_seconds}).encode())
             for line in probe.stdout:
                 if line.startswith(b'{"message"'):
                     watcher.say(json.loads(line)["message"])

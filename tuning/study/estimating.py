@@ -16,6 +16,7 @@ from .running import KIND, StudyName, prepare
 from .validation_runs import pairs_within_budget
 
 SAMPLE = 48  # runs of random settings, which stand for those that the race will choose
+TIMING_SECONDS = 15.0  # longer timing would add little, since the race's own choices are not known
 SERIAL_STAGES = 16  # rounds of runs that wait for each other's results, however many workers there are
 
 
@@ -29,7 +30,7 @@ def estimate_study(study: StudyName = None, options: JobOptions | None = None, *
         for number, first in enumerate(unused_seeds)
     ]
     with Job(KIND, prepared.definition(), options) as job:
-        measured = estimate_time(job, sample, always_measure=True)
+        measured = estimate_time(job, sample, always_measure=True, most_seconds=TIMING_SECONDS)
         run_seconds = (measured.cpu_seconds or 0) / SAMPLE
         pair_seconds = 2 * run_seconds * prepared.validation_size_ratio
         searching, checking = _search_runs(prepared, run_seconds), pairs_within_budget(prepared, pair_seconds)

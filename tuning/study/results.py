@@ -50,9 +50,11 @@ def result_of(
         verdict = "none"
         answer = f"No trial met the cap of {cap:g} CPU seconds, so the winner is merely the fastest. {answer}"
     elif cap is not None and not rows[0]["within_cap"] and found["pairs"]:
-        answer = f"{answer.replace(', so keep the start', '')} The start itself is over the cap of {cap:g} CPU seconds."
+        found_instead = answer.replace(", so keep the start", "").replace("There is no gain in cost: the", "The")
+        answer = f"The start is over the cap of {cap:g} CPU seconds. {found_instead}"
     if cap is not None and rows[winner.number]["within_cap"] and (found["winner_seconds"] or 0) > cap:
-        answer += f" In validation the winner took {found['winner_seconds']:.3g} s on average, which is over the cap."
+        took = f"{found['winner_seconds']:.3g} s on average"
+        answer += f" The winner met the cap in training, but in validation it took {took}."
     assert ledger.finals
     shares = importance(standings)
     sizes = [{"n": each.n, "k_min": each.k_min} for each in (*study.training, *study.validation)]
