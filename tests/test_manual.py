@@ -81,8 +81,19 @@ def _at_a_small_budget(words):
     return kept + [word for flag in flags.items() for word in flag]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page, "sh")], ids=lambda page: page.name)
+def _pages_with_commands():
+    for page in PAGES:
+        if commands(page, "sh"):
+            is_introduction = page.name in ("README.md", "tutorial.md")
+            yield pytest.param(page, id=page.name, marks=() if is_introduction else pytest.mark.slow)
+
+
+def test_the_tutorials_edit_can_be_made():
+    edit = re.search(r"in `(\S+)`, change `(.+?)` to", (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"))
+    assert (ROOT / edit[1]).read_text().count(edit[2]) == 1
+
+
+@pytest.mark.parametrize("page", _pages_with_commands())
 def test_commands_run(page, cli, checkout):
     for words in commands(page, "sh"):
         done = cli(*_at_a_small_budget(words), cwd=checkout, env={"VRPTUNE_MLFLOW": 0})

@@ -103,7 +103,7 @@ def run(problem, parameters, *others, **named):
     return unharmed(problem, parameters | harm, *others, **named)
 """
     commit(repository, {"solver/search/entry.py": working_tree().files["entry.py"].decode() + harm})
-    flags = ["--instances", "synthetic-small:C1,R1,R2", "--effort", 0.05, "--fail-on-regression", "--json"]
+    flags = ["--instances", "synthetic-small:C1,R1,R2", "--effort=0.05", "--seeds=12", "--fail-on-regression", "--json"]
     done = cli("compare", "git:HEAD~1", "git:HEAD", *flags, "--workspace", tmp_path / "workspace", cwd=repository)
     found = {v["group"]: v["on_these"]["verdict"] for v in json.loads(done.stdout)["verdicts"] if v["kind"] == "class"}
     assert (done.returncode, found) == (1, {"C1": "equivalent", "R1": "equivalent", "R2": "worse"})

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from search_bench import most_shared, random_instance, run
+from search_bench import OpenSearch, most_shared, random_instance, run
 
 from vrptune.solver.catalogue.synthetic import generate
 from vrptune.solver.costing.evaluation import best_departures, evaluate
@@ -169,3 +169,25 @@ def test_the_bounds_checks_are_really_on():
     search.search = search.search._replace(marks=search.search.marks[:0], first_visit=search.search.first_visit[:2])
     with pytest.raises(IndexError):
         search.do(search.task.ITERATE, 10)
+
+
+def test_passing_over_unchanged_routes_misses_no_move():
+    """`focus` turns that memory on, and changes nothing else about a first descent. Rules on splits reach further."""
+    for seed in range(12):
+        instance, found = random_instance(seed, n=30), []
+        for focus in (False, True):
+            search = OpenSearch(instance, "paper", seed, focus=focus, sharing=False)
+            search.run._descend_thoroughly(8)
+            found.append(search.routes())
+        assert found[0] == found[1], seed
+
+
+def test_a_surcharge_keeps_the_fleet_small_and_is_no_part_of_the_cost():
+    vehicles = dict.fromkeys((0, 50), 0)
+    for surcharge in vehicles:
+        for seed in range(6):
+            instance = generate("C1", 50, seed).with_options(fixed_cost=20)
+            (end,) = ends(run(instance, "default", seed, i_ils=600, vehicle_surcharge=surcharge, open_rate=0))
+            assert end["cost"] == pytest.approx(evaluate(instance, routes_from_plain(end["routes"])).cost, abs=1e-3)
+            vehicles[surcharge] += len(end["routes"])
+    assert vehicles[50] < vehicles[0]
