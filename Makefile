@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 	@$(BIN)/vrptune tune examples/paper-study.toml --instances synthetic-large --estimate
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile
 
 test-slow: $(VENV)/.installed-test
 	$(BIN)/pytest -m slow

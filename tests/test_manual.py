@@ -93,7 +93,7 @@ def test_the_tutorials_edit_can_be_made():
     assert (ROOT / edit[1]).read_text().count(edit[2]) == 1
 
 
-@pytest.mark.parametrize("page", _pages_with_commands())
+@pytest.mark.parametrize("page", list(_pages_with_commands()))
 def test_commands_run(page, cli, checkout):
     for words in commands(page, "sh"):
         done = cli(*_at_a_small_budget(words), cwd=checkout, env={"VRPTUNE_MLFLOW": 0})

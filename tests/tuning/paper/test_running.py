@@ -77,9 +77,8 @@ def test_variance_costs_the_first_plans_under_each_level(workspace):
 
 def test_the_estimate_is_measured_and_runs_nothing(tmp_path, cli):
     """Through the command."""
-    done = cli(
-        "paper", "figure-1", "--instances", "synthetic-small:R1", "--estimate", "--json", "--workspace", tmp_path
-    )
+    words = ("paper", "figure-1", "--instances=synthetic-small:R1", "--effort=0.02", "--estimate", "--json")
+    done = cli(*words, "--workspace", tmp_path)
     estimate = json.loads(done.stdout)["estimate"]
     assert (estimate["runs"], estimate["stored"]) == (16, 0)
     assert 0 < estimate["fixed_cpu_seconds"] < estimate["cpu_seconds"]
