@@ -110,12 +110,14 @@ HARD_RULES = {
 }
 # Where it differs again under hard windows if vehicles cost nothing. The best solutions then have many short routes.
 FREE_VEHICLES = {
-    "n_p": "8..25",
-    "string_length": 20,
+    "n_p": "5..18",
+    "string_length": 12,
+    "time_weight": 0.01,  # a route may wait, so customers whose windows are far apart can follow each other
+    "tail_rate": 0.3,
     "open_rate": 0.15,
     "skip_rate": 0.01,
     "start_temperature": 2,
-    "end_temperature": 0.03,
+    "end_temperature": 0.02,
 }
 
 
