@@ -1,19 +1,33 @@
 """Run solvers side by side, one core each, and cost every solution with the exact evaluator."""
 
+import csv
 import multiprocessing
 import os
 import sys
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from vrptune.experiments.jobs.solver_specs import parse_solver
 from vrptune.solver.costing.evaluation import best_departures, evaluate
 from vrptune.solver.problem.instance import Instance
 from vrptune.solver.problem.solution import routes_from_plain
 from vrptune.solver.running.settings import resolve
-from vrptune.solver.running.snapshot import working_tree
+from vrptune.solver.running.snapshot import Snapshot, working_tree
+
+RESULTS = Path(__file__).parent / "results"
+Rows = list[dict[str, Any]]
+
+
+class Edit(NamedTuple):
+    """A change to one file of the search."""
+
+    file: str
+    old: str
+    new: str
 
 
 @dataclass(frozen=True)
@@ -23,9 +37,22 @@ class Trial:
     instance: Instance
     seed: int
     seconds: float | None
+    edit: Edit | None = None
 
 
-def run_all(trials: Sequence[Trial], cores: int) -> list[dict[str, Any]]:
+def save_rows(name: str, rows: Rows) -> None:
+    with (RESULTS / f"{name}.csv").open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]), quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def load_rows(name: str) -> Rows:
+    with (RESULTS / f"{name}.csv").open(newline="") as file:
+        return list(csv.DictReader(file, quoting=csv.QUOTE_NONNUMERIC))
+
+
+def run_all(trials: Sequence[Trial], cores: int) -> Rows:
     """One row a trial. The solvers of an instance run together, so that a noisy machine favours none."""
     working_tree().prepared(print, trials[0].instance.problem())
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -39,12 +66,21 @@ def run_all(trials: Sequence[Trial], cores: int) -> list[dict[str, Any]]:
     return rows
 
 
+@cache
+def _edited(edit: Edit) -> Snapshot:
+    files = working_tree().files
+    if files[edit.file].count(edit.old.encode()) != 1:
+        raise SystemExit(f"{edit.file} no longer has {edit.old!r} exactly once")
+    return Snapshot({**files, edit.file: files[edit.file].replace(edit.old.encode(), edit.new.encode())})
+
+
 def _run(trial: Trial) -> dict[str, Any]:
     instance, solver = trial.instance, parse_solver(trial.solver)
+    snapshot = _edited(trial.edit) if trial.edit else solver.snapshot
     row = {"label": trial.label, "instance": instance.name, "class": instance.instance_class, "n": instance.n}
-    row |= {"seed": trial.seed, "limit": trial.seconds, "version": solver.snapshot.version}
-    parameters = resolve(solver.snapshot, instance, solver.preset, solver.settings, time_limit=trial.seconds)
-    entry = solver.snapshot.prepared(problem=instance.problem())
+    row |= {"seed": trial.seed, "limit": trial.seconds, "version": snapshot.version}
+    parameters = resolve(snapshot, instance, solver.preset, solver.settings, time_limit=trial.seconds)
+    entry = snapshot.prepared(problem=instance.problem())
     try:
         outcome = entry.run(instance.problem(), parameters, trial.seed, time_limit=trial.seconds)
     except RuntimeError as error:  # a peer may find nothing in its time

@@ -16,18 +16,15 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import fmean, geometric_mean, stdev
-from typing import Any
 
 from ablation import POLISH_STEPS, STEPS
-from side_by_side import Trial, run_all
+from side_by_side import Rows, Trial, load_rows, run_all, save_rows
 
 from vrptune.solver.problem.instance import Instance
 from vrptune.solver.readers.instances import read_instance
 
 CLASSES = ("C1", "C2", "R1", "R2", "RC1", "RC2")
 SPLIT_DELIVERY = "sdvrp"
-RESULTS = Path(__file__).parent / "results"
-Rows = list[dict[str, Any]]
 
 
 def _instances(arguments: argparse.Namespace, pattern: str) -> list[Instance]:
@@ -99,26 +96,6 @@ def special_tables(rows: Rows, arguments: argparse.Namespace) -> None:
         )
 
 
-def lists_trials(arguments: argparse.Namespace) -> list[Trial]:
-    budget = "paper,i_max=1,i_ils=200"
-    solvers = {
-        "lists": "",
-        "wide lists": ",move_neighbours=24,reach=6,quick_return=false",
-        "full": ",move_neighbours=0",
-    }
-    return [
-        Trial(label, budget + settings, instance, 1, None)
-        for instance in _instances(arguments, "solomon/*0[1357].txt")
-        for label, settings in solvers.items()
-    ]
-
-
-def lists_tables(rows: Rows, _: argparse.Namespace) -> None:
-    pairs = [("lists", "full"), ("wide lists", "full")]
-    _ratio_table("Cost of paper after 200 iterations", rows, pairs)
-    _ratio_table("Its CPU time", rows, pairs, "cpu_seconds")
-
-
 def ablation_trials(steps: dict[str, str], pace: float | None, arguments: argparse.Namespace) -> list[Trial]:
     split = [replace(each, instance_class=SPLIT_DELIVERY) for each, _ in _best_known(arguments, "sdvrp")[::3]]
     return [
@@ -150,7 +127,6 @@ PARTS = {
     "short": (short_trials, short_tables),
     "long": (long_trials, long_tables),
     "special": (special_trials, special_tables),
-    "lists": (lists_trials, lists_tables),
     "ablation": (partial(ablation_trials, STEPS, 1 / 200), ablation_tables),
     "polish": (partial(ablation_trials, POLISH_STEPS, None), ablation_tables),
 }
@@ -194,16 +170,9 @@ def main() -> None:
         parser.error("the parts short and long need --baseline")
     for part in parts:
         trials, tables = PARTS[part]
-        path = RESULTS / f"{part}.csv"
         if not arguments.saved:
-            rows = run_all(trials(arguments), arguments.cores)
-            RESULTS.mkdir(exist_ok=True)
-            with path.open("w", newline="") as file:
-                writer = csv.DictWriter(file, list(rows[0]), quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-                writer.writeheader()
-                writer.writerows(rows)
-        with path.open(newline="") as file:
-            tables(list(csv.DictReader(file, quoting=csv.QUOTE_NONNUMERIC)), arguments)
+            save_rows(part, run_all(trials(arguments), arguments.cores))
+        tables(load_rows(part), arguments)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from pathlib import Path
 from statistics import fmean, geometric_mean
 from typing import Any
 
-from side_by_side import Trial, run_all
+from side_by_side import Rows, Trial, load_rows, run_all, save_rows
 
 from vrptune.solver.catalogue.records import RECORD_OPTIONS
 from vrptune.solver.costing import simulate
@@ -24,10 +24,8 @@ from vrptune.solver.problem import Instance
 from vrptune.solver.readers import read_instance
 from vrptune.solver.running import solve
 
-RESULTS = Path(__file__).parent / "results"
 VEHICLE_COST = RECORD_OPTIONS["wang-chen"]["fixed_cost"]
 WHOLE_VISITS = "default,split=false"
-Rows = list[dict[str, Any]]
 
 
 def _instances(arguments: argparse.Namespace, pattern: str, **options: Any) -> list[Instance]:
@@ -142,15 +140,9 @@ def main() -> None:
         parser.error(f"the parts are {', '.join(PARTS)}")
     for part in arguments.parts or PARTS:
         runs, table = PARTS[part]
-        path = RESULTS / f"{part}.csv"
         if not arguments.saved:
-            rows = runs(arguments)
-            with path.open("w", newline="") as file:
-                writer = csv.DictWriter(file, list(rows[0]), quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-                writer.writeheader()
-                writer.writerows(rows)
-        with path.open(newline="") as file:
-            rows = list(csv.DictReader(file, quoting=csv.QUOTE_NONNUMERIC))
+            save_rows(part, runs(arguments))
+        rows = load_rows(part)
         limits = sorted(row["limit"] for row in rows)
         print(f"\n{part}: {len({row['instance'] for row in rows})} instances, {limits[0]:g} to {limits[-1]:g} s each")
         table(rows, arguments)
