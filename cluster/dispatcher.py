@@ -23,7 +23,7 @@ from ..solver.errors import VrptuneError
 from . import shipping
 from .backlog import Backlog
 from .calibration import Calibration
-from .environment import SLURM, end_session, host_and_port, is_loopback
+from .environment import SLURM, end_session, host_and_port, is_loopback, settle_agent_ports
 from .link import Link, Message
 from .pieces import Machine, Piece, failure
 from .slurm import Allocation
@@ -32,6 +32,7 @@ from .throttle import Throttle
 # How often one piece may be lost. A lost node does not count. Only the first kind is stored as a failed run: the
 # other two are the machine's faults, and stop the job.
 TRIES = {"solver killed": 4, "worker broken": 6, "short of memory": 30}
+_BUSY_LOAD = 3  # for each CPU
 _PULSE_SECONDS = 1.0
 _JOIN_SECONDS = 300.0  # that `cluster check` waits for all nodes of a Slurm allocation
 _NOWHERE = Machine(host="", cpu_model="", software={})
@@ -108,6 +109,8 @@ class Dispatcher:
         import ray
 
         self.link.send("connecting")
+        if self.address in (None, SLURM) and os.getloadavg()[0] > _BUSY_LOAD * (os.cpu_count() or 1):
+            settle_agent_ports()
         ray.init(**options, logging_level=logging.ERROR, log_to_driver=False)
         if self.allocation:
             self.allocation.join(ray.get_runtime_context().gcs_address, os.environ["RAY_AUTH_TOKEN"], self.link.send)

@@ -13,9 +13,11 @@ import re
 import shutil
 import signal
 import site
+import socket
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -31,6 +33,7 @@ _PATIENT = {
     "RAY_gcs_server_port_wait_time_s": "120",
     "RAY_worker_register_timeout_seconds": "600",
 }
+_DASHBOARD_PORTS = ("metrics_agent_port", "metrics_export_port", "dashboard_agent_listen_port")
 _PATHS = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH", "TMPDIR", "XDG_CACHE_HOME", "VRPTUNE_CACHE", "NUMBA_CACHE_DIR")
 _SUBMITTED_JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # how the job server tells its job which packages and files it has
 _SECRETS = ("RAY_AUTH_TOKEN", "MLFLOW_TRACKING_PASSWORD", "MLFLOW_TRACKING_TOKEN")
@@ -113,6 +116,28 @@ def ray_environment(folder: Path, address: str | None, ours: bool = False) -> di
     if address and not os.environ.get("RAY_AUTH_TOKEN") and (token := Path.home() / ".ray" / "auth_token").exists():
         environment.setdefault("RAY_AUTH_TOKEN_PATH", str(token))
     return environment
+
+
+def settle_agent_ports() -> None:
+    """Spare the node of this process's `ray.init` from waiting for its agents. Ray has no public way to.
+
+    It waits 15 s for each of their ports and then aborts, and no setting lengthens that. Use this only on a busy
+    machine, since another program may take the chosen port before the agent does.
+    """
+    from ray import _raylet
+    from ray._private.node import Node
+
+    start_raylet = Node.start_raylet
+
+    def start_with_ports(node: Any, *arguments: Any, **keywords: Any) -> None:
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            node._ray_params.runtime_env_agent_port = probe.getsockname()[1]
+        for name in _DASHBOARD_PORTS:  # -1 is what the agent reports where the dashboard is not installed
+            _raylet.persist_port(node._session_dir, node._node_id, name, -1)
+        start_raylet(node, *arguments, **keywords)
+
+    if hasattr(_raylet, "persist_port"):
+        Node.start_raylet = start_with_ports  # type: ignore[method-assign, assignment]
 
 
 def _absolute(paths: str) -> str:

@@ -2,7 +2,8 @@
 
     python benchmarks/clusters/busy_machine.py [--busy 12] [--studies 10] [--together 1]
 
-Each busy process spins in a session of its own, as another user's would. `--together` studies run at the same time.
+Each busy process and each study has a session of its own, as another user's would, since Linux shares the CPUs by
+session. `--together` studies run at the same time.
 """
 
 import argparse
@@ -20,7 +21,7 @@ SPIN = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: sum(rang
 def study(number: int) -> bool:
     with tempfile.TemporaryDirectory() as workspace:
         began, command = time.monotonic(), [sys.executable, "-m", "vrptune", *STUDY, "--workspace", workspace]
-        done = subprocess.run([*command, "--cluster", "local"], capture_output=True, text=True)
+        done = subprocess.run([*command, "--cluster", "local"], capture_output=True, text=True, start_new_session=True)
     seconds, again = time.monotonic() - began, done.stderr.count("Trying again")
     finished = done.returncode == 0 and " 0 failed" in done.stdout
     outcome = "finished" if finished else f"FAILED ({done.stderr.splitlines()[-1]})"

@@ -1,12 +1,14 @@
-"""Jobs on machines that others use too: short of memory, or in a folder whose names clash with libraries."""
+"""Jobs on machines that others use too: busy, short of memory, or in a folder whose names clash with libraries."""
 
+import contextlib
 import json
 import subprocess
 import sys
+import time
 
 import psutil
 import pytest
-from processes import TOY_JOB, clean_environment, start_toy_job
+from processes import TOY_JOB, clean_environment, start_toy_job, wait_until
 from toy_solver import ENTRY, INSTANCE, Listener, run_job, toy_run
 
 from vrptune.cluster import guard
@@ -40,6 +42,28 @@ def test_nothing_in_the_users_folder_hides_a_library(tmp_path):
     assert "solve" in subprocess.check_output([sys.executable, "-m", "vrptune", "--help"], **options)
     printed = subprocess.check_output([*TOY_JOB, "2", "--workers=1", "--no-mlflow"], **options)
     assert json.loads(printed)["runs"] == {"requested": 2, "executed": 2, "reused": 0, "failed": 0}
+
+
+@pytest.mark.slow
+def test_a_busy_machine_may_hold_up_rays_agents_for_longer_than_ray_allows(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import os\nos.getloadavg = lambda: (10_000.0,) * 3\n")
+    job, held = start_toy_job(tmp_path / "runs", 2, "--no-mlflow", PYTHONPATH=str(tmp_path)), set()
+
+    def holds_both_agents():
+        for child in psutil.Process(job.pid).children(recursive=True):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if any(word.endswith(("dashboard/agent.py", "agent/main.py")) for word in child.cmdline()):
+                    child.suspend()
+                    held.add(child)
+        return len(held) == 2
+
+    wait_until(holds_both_agents)
+    time.sleep(20)
+    for agent in held:
+        with contextlib.suppress(psutil.NoSuchProcess):  # the job may be over
+            agent.resume()
+    _, errors = job.communicate(timeout=300)
+    assert job.returncode == 0 and "Trying again" not in errors
 
 
 @pytest.mark.slow
