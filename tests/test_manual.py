@@ -131,3 +131,7 @@ def test_an_operator_takes_one_file_and_one_line(cli, checkout):
     solvers = ("git:HEAD", "git:HEAD,swap_with_next=true", "--preset=paper", "--set=i_max=1", "--set=i_ils=1")
     done = cli("compare", *solvers, "--instances=synthetic-medium", "--seeds=100", "--no-mlflow", cwd=checkout)
     assert done.returncode == 0 and "is better" in done.stdout, done.stdout + done.stderr
+
+
+def test_the_papers_results_are_those_of_the_kept_runs():
+    subprocess.run([sys.executable, ROOT / "benchmarks" / "paper_results.py", "--check"], check=True)

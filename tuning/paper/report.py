@@ -19,11 +19,16 @@ from .design import Design, Experiment
 from .results import MEDIUM_UP_TO, Results
 
 
+def stored_results(history: History, job_id: str) -> tuple[Grid, Results]:
+    result = finished_result(history, job_id)
+    grid = Grid.from_json(result["grid"], comparable_runs(history, job_id))
+    return grid, Results.of(grid, result["further"], result["design"]["time_limit"] is not None)
+
+
 def paper_page(history: "History", job_id: str) -> Page:
     result = finished_result(history, job_id)
     experiment, design = EXPERIMENTS[result["experiment"]], Design(**result["design"])
-    grid = Grid.from_json(result["grid"], comparable_runs(history, job_id))
-    results = Results.of(grid, result["further"], design.time_limit is not None)
+    grid, results = stored_results(history, job_id)
     judged = [judge(claim, results) for claim in experiment.claims]
     origin = provenance(history, job_id, grid.records)
     sections = [
