@@ -16,7 +16,7 @@ from side_by_side import Edit, Rows, Trial, load_rows, run_all, save_rows
 
 from vrptune.solver.readers.instances import read_instance
 
-REFERENCE, FULL, SEEDS = "the preset", "full neighbourhoods", 12
+REFERENCE, FULL, SEEDS = "the preset", "full neighbourhoods", 5
 SETTINGS = {
     REFERENCE: "",
     FULL: ",move_neighbours=0",

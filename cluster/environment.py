@@ -128,15 +128,16 @@ def settle_agent_ports() -> None:
     from ray._private.node import Node
 
     start_raylet = Node.start_raylet
+    persist_port: Any = getattr(_raylet, "persist_port", None)
 
     def start_with_ports(node: Any, *arguments: Any, **keywords: Any) -> None:
         with socket.create_server(("127.0.0.1", 0)) as probe:
             node._ray_params.runtime_env_agent_port = probe.getsockname()[1]
         for name in _DASHBOARD_PORTS:  # -1 is what the agent reports where the dashboard is not installed
-            _raylet.persist_port(node._session_dir, node._node_id, name, -1)
+            persist_port(node._session_dir, node._node_id, name, -1)
         start_raylet(node, *arguments, **keywords)
 
-    if hasattr(_raylet, "persist_port"):
+    if persist_port:
         Node.start_raylet = start_with_ports  # type: ignore[method-assign, assignment]
 
 
