@@ -12,6 +12,8 @@ import gzip
 import io
 import re
 from collections import Counter
+from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,24 +37,35 @@ Rows = list[dict[str, Any]]
 
 
 class Piece(NamedTuple):
-    """The pieces of one experiment have different instances, and the same number of seeds."""
+    """Pieces are pooled by the start of their names. Those of one pool differ only in instances and budget."""
 
     experiment: str
-    instances: list[str]
-    effort: float = 1.0
-    i_max: int | None = None  # in place of the paper's
+    instances: str
+    design: Design = Design()
 
     @property
     def budget(self) -> str:
-        return f"effort {self.effort:g}" + (f", I_max {self.i_max}" if self.i_max else "")
+        i_max = self.design.settings.get("i_max")
+        return f"effort {self.design.effort:g}" + (f", I_max {i_max}" if i_max else "")
 
 
-PIECES = {"splitting-100": Piece("splitting", ["paper-small", "paper-medium"])}
+ONE_RESTART = Design(settings={"i_max": 1})
+SHORT_RESTART = replace(ONE_RESTART, effort=0.2)
+PIECES = {
+    "figure-1-400": Piece("figure-1", "paper-large:200,400", ONE_RESTART),
+    "figure-2-200": Piece("figure-2", "paper-large:200"),
+    "splitting-100": Piece("splitting", "paper-small paper-medium"),
+    "splitting-large": Piece("splitting", "paper-large", SHORT_RESTART),
+    "variance-100": Piece("variance", "paper-small paper-medium"),
+    "variance-large": Piece("variance", "paper-large", SHORT_RESTART),
+    "sources-400": Piece(
+        "splitting", "paper-large:200,400", replace(SHORT_RESTART, unlimited_capacity=True, min_share=0.1)
+    ),
+}
 
 
 def run(piece: Piece) -> Rows:
-    design = Design(effort=piece.effort, settings={"i_max": piece.i_max} if piece.i_max else {})
-    done = reproduce(piece.experiment, piece.instances, design, options=JobOptions(mlflow=False))
+    done = reproduce(piece.experiment, piece.instances.split(), piece.design, options=JobOptions(mlflow=False))
     _, results = stored_results(History(), done.summary["job"])
     return [
         {"variant": results.labels[variant], "instance": results.names[i], "class": results.classes[i]}
@@ -98,10 +111,11 @@ def blocks() -> dict[str, Table | Chart]:
     """Every table and figure that the page may show, by name."""
     rows = {name: kept(name) for name in PIECES}
     found: dict[str, Table | Chart] = {"runs": runs_table(rows)}
-    for name in dict.fromkeys(piece.experiment for piece in PIECES.values()):
-        own, experiment = [key for key, piece in PIECES.items() if piece.experiment == name], EXPERIMENTS[name]
+    for name, pool in groupby(PIECES, key=lambda key: key.rpartition("-")[0]):
+        own = list(pool)
+        experiment = EXPERIMENTS[PIECES[own[0]].experiment]
         parts, results = {key: as_results(rows[key]) for key in own}, as_results([r for key in own for r in rows[key]])
-        judged = [one for claim in experiment.claims if (one := judge(claim, results)).reason != "no such instances"]
+        judged = [judge(claim, results) for claim in experiment.claims]
         table = claims_table(judged)
         claims = [(*row, judged_on(one.claim, parts)) for row, one in zip(table.rows, judged, strict=True)]
         found[f"{name}-claims"] = Table("claims", "", (*table.columns, "Instances"), claims)
@@ -114,7 +128,7 @@ def blocks() -> dict[str, Table | Chart]:
 def runs_table(rows: dict[str, Rows]) -> Table:
     lines = [
         (
-            *(name, ", ".join(piece.instances), piece.budget, len(rows[name])),
+            *(name, piece.instances, piece.budget, len(rows[name])),
             duration(sum(float(row["cpu_seconds"]) for row in rows[name])),
         )
         for name, piece in PIECES.items()

@@ -27,7 +27,7 @@ from .terminal import (
 def solve(
     file: Annotated[str, Argument(metavar="FILE", help="An instance file, or one instance of a named set.")],
     instance_options: dict[str, Any],
-    preset: Annotated[str, Option(metavar="NAME", help="default, paper, or a preset file.")] = "default",
+    preset: Annotated[str, Option(metavar="NAME", help="default, paper, paper-tuned, or a file.")] = "default",
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter, as n_p=12..15. Repeatable.")
     ] = None,

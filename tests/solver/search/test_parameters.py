@@ -23,6 +23,15 @@ def test_the_preset_paper_has_the_papers_budgets(n, k_min, expected):
 
 
 @pytest.mark.parametrize(
+    ("n", "k_min", "changes"),
+    [(100, 60, {}), (101, 9, {"n_p": [5, 7], "i_max": 25, "i_ils": 3636}),
+     (1000, 90, {"n_p": [5, 7], "i_max": 25, "i_ils": 80000})],
+)  # fmt: skip
+def test_paper_tuned_changes_only_the_three_budgets_above_100_customers(n, k_min, changes):
+    assert resolve("paper-tuned", {}, n=n, k_min=k_min) == resolve("paper", {}, n=n, k_min=k_min) | changes
+
+
+@pytest.mark.parametrize(
     ("name", "setting", "value"),
     [("n_p", "12", [12, 12]), ("n_p", 9, [9, 9]), ("n_p", "sqrt(n)..n/10", [14, 20]), ("i_ils", "30·(K_min+n)", 6600),
      ("i_ils", "n/10^6", 1), ("i_ils", "rung(n*3.3)", 700), ("i_max", "1e2", 100), ("split", "False", False)],
