@@ -10,9 +10,9 @@ import argparse
 import math
 from collections import defaultdict
 from pathlib import Path
-from statistics import fmean, stdev
+from statistics import fmean
 
-from side_by_side import Edit, Rows, Trial, load_rows, run_all, save_rows
+from side_by_side import Edit, Rows, Trial, load_rows, run_all, save_rows, standard_error
 
 from vrptune.solver.readers.instances import read_instance
 
@@ -73,7 +73,7 @@ def main() -> None:
     print("| against the preset | cost, with the standard error | CPU time |\n| --- | --- | --- |")
     for label in [*SETTINGS, *EDITS][1:]:
         costs, times = log_ratios(rows, label, "cost"), log_ratios(rows, label, "cpu_seconds")
-        change, error = 100 * math.expm1(fmean(costs)), 100 * stdev(costs) / math.sqrt(len(costs))
+        change, error = 100 * math.expm1(fmean(costs)), 100 * standard_error(costs)
         print(f"| {label} | {change:+.2f}% ± {error:.2f} | ×{math.exp(fmean(times)):.2f} |")
 
 

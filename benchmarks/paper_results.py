@@ -18,8 +18,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from side_by_side import Rows
 
 from vrptune import History
+from vrptune.experiments.comparison import finished_result
 from vrptune.experiments.job_options import JobOptions
 from vrptune.experiments.jobs import duration
 from vrptune.experiments.reports import Chart, Table
@@ -33,7 +35,6 @@ from vrptune.tuning.paper.results import Results
 KEPT = Path(__file__).parent / "results" / "paper"
 PAGE = Path(__file__).parents[1] / "docs" / "paper-results.md"
 MARKED_TABLE = re.compile(r"(<!-- table (\S+) -->\n)(?:\|.*\n)*")
-Rows = list[dict[str, Any]]
 
 
 class Piece(NamedTuple):
@@ -66,7 +67,9 @@ PIECES = {
 
 def run(piece: Piece) -> Rows:
     done = reproduce(piece.experiment, piece.instances.split(), piece.design, options=JobOptions(mlflow=False))
-    _, results = stored_results(History(), done.summary["job"])
+    job_id = done.summary["job"]
+    with History() as history:
+        _, results = stored_results(history, job_id, finished_result(history, job_id))
     return [
         {"variant": results.labels[variant], "instance": results.names[i], "class": results.classes[i]}
         | {"n": results.n[i], "map": results.maps[i], "timed_together": int(results.timed_together[i]), "seed": seed}

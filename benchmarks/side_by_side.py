@@ -1,6 +1,7 @@
 """Run solvers side by side, one core each, and cost every solution with the exact evaluator."""
 
 import csv
+import math
 import multiprocessing
 import os
 import sys
@@ -9,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from statistics import stdev
 from typing import Any, NamedTuple
 
 from vrptune.experiments.jobs.solver_specs import parse_solver
@@ -50,6 +52,10 @@ def save_rows(name: str, rows: Rows) -> None:
 def load_rows(name: str) -> Rows:
     with (RESULTS / f"{name}.csv").open(newline="") as file:
         return list(csv.DictReader(file, quoting=csv.QUOTE_NONNUMERIC))
+
+
+def standard_error(values: Sequence[float]) -> float:
+    return stdev(values) / math.sqrt(len(values))
 
 
 def run_all(trials: Sequence[Trial], cores: int) -> Rows:

@@ -15,10 +15,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from statistics import fmean, geometric_mean, stdev
+from statistics import fmean, geometric_mean
 
 from ablation import POLISH_STEPS, STEPS
-from side_by_side import Rows, Trial, load_rows, run_all, save_rows
+from side_by_side import Rows, Trial, load_rows, run_all, save_rows, standard_error
 
 from vrptune.solver.problem.instance import Instance
 from vrptune.solver.readers.instances import read_instance
@@ -115,12 +115,8 @@ def ablation_tables(rows: Rows, _: argparse.Namespace) -> None:
         change = math.log(row["cost"] / default[row["instance"], row["seed"]])
         changes[row["label"]][row["class"] == SPLIT_DELIVERY].append(change)
     for label, groups in changes.items():
-        cells = (f"{100 * math.expm1(fmean(logs)):+.2f} ± {100 * _standard_error(logs):.2f}" for logs in groups)
+        cells = (f"{100 * math.expm1(fmean(logs)):+.2f} ± {100 * standard_error(logs):.2f}" for logs in groups)
         print(f"| {label} | {' | '.join(cells)} |")
-
-
-def _standard_error(values: Sequence[float]) -> float:
-    return stdev(values) / math.sqrt(len(values))
 
 
 PARTS = {
@@ -144,7 +140,7 @@ def _ratio_table(title: str, rows: Rows, pairs: Iterable[tuple[str, str]], measu
                 by_class[row["class"]].append(row[measure] / against[row["instance"], row["seed"]])
         ratios = [ratio for group in by_class.values() for ratio in group]
         logs = [math.log(ratio) for ratio in ratios if ratio > 0]
-        cells = [_mean(by_class[name]) for name in CLASSES] + [_mean(ratios), f"{_standard_error(logs):.3f}"]
+        cells = [_mean(by_class[name]) for name in CLASSES] + [_mean(ratios), f"{standard_error(logs):.3f}"]
         cells += [f"{max(ratios):.3f}", f"{sum(ratio < 1 for ratio in ratios)} of {len(ratios)}"]
         print(f"| {label} / {reference} | {' | '.join(cells)} |")
 

@@ -19,8 +19,7 @@ from .design import Design, Experiment
 from .results import MEDIUM_UP_TO, Results
 
 
-def stored_results(history: History, job_id: str) -> tuple[Grid, Results]:
-    result = finished_result(history, job_id)
+def stored_results(history: History, job_id: str, result: Mapping[str, Any]) -> tuple[Grid, Results]:
     grid = Grid.from_json(result["grid"], comparable_runs(history, job_id))
     return grid, Results.of(grid, result["further"], result["design"]["time_limit"] is not None)
 
@@ -28,7 +27,7 @@ def stored_results(history: History, job_id: str) -> tuple[Grid, Results]:
 def paper_page(history: "History", job_id: str) -> Page:
     result = finished_result(history, job_id)
     experiment, design = EXPERIMENTS[result["experiment"]], Design(**result["design"])
-    grid, results = stored_results(history, job_id)
+    grid, results = stored_results(history, job_id, result)
     judged = [judge(claim, results) for claim in experiment.claims]
     origin = provenance(history, job_id, grid.records)
     sections = [
