@@ -54,6 +54,9 @@ ONE_RESTART = Design(settings={"i_max": 1})
 SHORT_RESTART = replace(ONE_RESTART, effort=0.2)
 PIECES = {
     "figure-1-400": Piece("figure-1", "paper-large:200,400", ONE_RESTART),
+    "figure-1-600": Piece("figure-1", "paper-large:600", ONE_RESTART),
+    "figure-1-800": Piece("figure-1", "paper-large:800", ONE_RESTART),
+    "figure-1-1000": Piece("figure-1", "paper-large:1000", ONE_RESTART),
     "figure-2-200": Piece("figure-2", "paper-large:200"),
     "splitting-100": Piece("splitting", "paper-small paper-medium"),
     "splitting-large": Piece("splitting", "paper-large", SHORT_RESTART),
