@@ -58,6 +58,7 @@ PIECES = {
     "figure-1-800": Piece("figure-1", "paper-large:800", ONE_RESTART),
     "figure-1-1000": Piece("figure-1", "paper-large:1000", ONE_RESTART),
     "figure-2-200": Piece("figure-2", "paper-large:200"),
+    "figure-2-400": Piece("figure-2", "paper-large:400"),
     "splitting-100": Piece("splitting", "paper-small paper-medium"),
     "splitting-large": Piece("splitting", "paper-large", SHORT_RESTART),
     "variance-100": Piece("variance", "paper-small paper-medium"),
