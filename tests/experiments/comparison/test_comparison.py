@@ -94,19 +94,22 @@ def test_a_commit_that_harms_one_class_is_worse_there_alone(repository, tmp_path
 
 @pytest.mark.slow
 def test_a_commit_that_harms_the_real_search_in_one_class(repository, tmp_path, cli):
-    """Through the command. The commit stops the search early where routes are long. It compiles a new version."""
+    """Through the command. The commit removes one customer at a time where routes are long."""
     limit = max(generate(name, n).capacity for name in ("C1", "R1") for n in (25, 50))
     harm = f"""
 unharmed = run
 def run(problem, parameters, *others, **named):
-    harm = {{"i_ils": 1, "polish": False}} if problem["capacity"] > {limit} else {{}}
+    harm = {{"n_p": [1, 1], "tail_rate": 0.0, "polish": False}} if problem["capacity"] > {limit} else {{}}
     return unharmed(problem, parameters | harm, *others, **named)
 """
     commit(repository, {"solver/search/entry.py": working_tree().files["entry.py"].decode() + harm})
-    flags = ["--instances", "synthetic-small:C1,R1,R2", "--effort=0.05", "--seeds=12", "--fail-on-regression", "--json"]
+    flags = ["--instances=synthetic-small:C1,R1,R2", "--effort=0.05", "--until-decided", "--cpu-seconds=60"]
+    flags += ["--fail-on-regression", "--json"]
     done = cli("compare", "git:HEAD~1", "git:HEAD", *flags, "--workspace", tmp_path / "workspace", cwd=repository)
     found = {v["group"]: v["on_these"]["verdict"] for v in json.loads(done.stdout)["verdicts"] if v["kind"] == "class"}
     assert (done.returncode, found) == (1, {"C1": "equivalent", "R1": "equivalent", "R2": "worse"})
+    with History(tmp_path / "workspace") as history:
+        assert not [run.error for run in history.runs() if run.error]
 
 
 @pytest.mark.slow
