@@ -136,7 +136,8 @@ def test_ui_serves_the_runs_and_ends_with_its_server(tmp_path):
     try:
         address = ui.stdout.readline().split()[3]
         assert address.startswith("http://127.0.0.1:") and b"MLflow" in urllib.request.urlopen(address).read()
-        wait_until(lambda: logged(address.partition("/#")[0])[0])
+        server = address.partition("/#")[0]  # it answers while the store is still being filled
+        wait_until(lambda: client_of(server).get_experiment_by_name("vrptune") and logged(server)[0])
         assert "/runs?viewStateShareKey=vrptune" in address
         sessions = sessions_of(ui)
     finally:
