@@ -60,7 +60,7 @@ PIECES = {
     "figure-2-200": Piece("figure-2", "paper-large:200"),
     "figure-2-400": Piece("figure-2", "paper-large:400"),
     "splitting-100": Piece("splitting", "paper-small paper-medium"),
-    "splitting-large": Piece("splitting", "paper-large", SHORT_RESTART),
+    "splitting-large": Piece("splitting", "paper-large", ONE_RESTART),
     "variance-100": Piece("variance", "paper-small paper-medium"),
     "variance-large": Piece("variance", "paper-large", SHORT_RESTART),
     "sources-400": Piece(
