@@ -54,23 +54,13 @@ def list_instances(
     Example: vrptune instances list synthetic-large:200,400
     """
     from ..solver.catalogue import best_known, load_instances
+    from ..solver.output import describe_size
 
     if not specs:
         _list_sets(as_json)
         return
     instances = load_instances(specs, **instance_options)
-    listed = [
-        {
-            "name": each.name,
-            "class": each.instance_class,
-            "customers": each.n,
-            "capacity": each.amount(each.capacity),
-            "total_delivery": each.amount(int(each.delivery.sum())),
-            "total_pickup": each.amount(int(each.pickup.sum())),
-            "least_vehicles": each.k_min,
-        }
-        for each in instances
-    ]
+    listed = [{"name": each.name, "class": each.instance_class, **describe_size(each)} for each in instances]
     if any(records := [best_known(each.key) for each in instances]):
         listed = [row | {"best_known": record and record.cost} for row, record in zip(listed, records, strict=True)]
     if as_json:

@@ -19,10 +19,6 @@ class Interval(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
 
-    @property
-    def bounded(self) -> bool:
-        return math.isfinite(self.high - self.low)
-
     def exp(self) -> "Interval":
         estimate, low, high = (math.inf if value > 700 else math.exp(value) for value in self)
         return Interval(estimate, low, high) if math.isfinite(high) else Interval(estimate)

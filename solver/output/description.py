@@ -1,4 +1,4 @@
-"""A summary of an instance and of how its file was read, for `vrptune instances show`."""
+"""A summary of an instance and of how its file was read, for `vrptune instances`."""
 
 from typing import Any
 
@@ -6,6 +6,16 @@ import numpy as np
 
 from ..problem import PRICES, Instance
 from ..readers import Reading
+
+
+def describe_size(instance: Instance) -> dict[str, Any]:
+    return {
+        "customers": instance.n,
+        "capacity": instance.amount(instance.capacity),
+        "total_delivery": instance.amount(int(instance.delivery.sum())),
+        "total_pickup": instance.amount(int(instance.pickup.sum())),
+        "least_vehicles": instance.k_min,
+    }
 
 
 def describe(instance: Instance, reading: Reading) -> dict[str, Any]:
@@ -20,12 +30,8 @@ def describe(instance: Instance, reading: Reading) -> dict[str, Any]:
         "class": instance.instance_class,
         "columns": reading.columns,
         "depot": reading.depot,
-        "customers": instance.n,
-        "capacity": instance.amount(instance.capacity),
-        "total_delivery": instance.amount(int(instance.delivery.sum())),
-        "total_pickup": instance.amount(int(instance.pickup.sum())),
+        **describe_size(instance),
         "smallest_unit": instance.amount(1),
-        "least_vehicles": instance.k_min,
         "vehicles_in_file": instance.vehicles,
         "distances": "matrix" if instance.distances is not None else instance.metric,
         "rounding": instance.rounding,
