@@ -53,8 +53,8 @@ def test_a_customer_above_capacity_without_splits():
 @pytest.mark.parametrize("preset", ["paper", "default"])
 def test_every_public_file_is_solved(shared, preset):
     """All benchmark files are read, and get a feasible solution."""
-    folders = [path for path in (shared / "instances").iterdir() if path.is_dir() and path.name != "as-found"]
-    files = [path for folder in folders for path in folder.iterdir() if path.suffix != ".csv"]
+    folders = ("cmt", "gehring-homberger", "sdvrp", "solomon", "vrpspd", "wang-chen", "wang-chen-lkh")
+    files = [path for folder in folders for path in (shared / "instances" / folder).iterdir() if path.suffix != ".csv"]
     assert len(files) > 200
     for path in files:
         assert solve(load_instances(path)[0], preset, {"i_max": 1, "i_ils": 2}).evaluation.feasible
