@@ -62,7 +62,8 @@ PIECES = {
     "splitting-100": Piece("splitting", "paper-small paper-medium"),
     "splitting-large": Piece("splitting", "paper-large", ONE_RESTART),
     "variance-100": Piece("variance", "paper-small paper-medium"),
-    "variance-large": Piece("variance", "paper-large", SHORT_RESTART),
+    "variance-600": Piece("variance", "paper-large:200,400,600", ONE_RESTART),
+    "variance-1000": Piece("variance", "paper-large:800,1000", SHORT_RESTART),
     "sources-400": Piece(
         "splitting", "paper-large:200,400", replace(SHORT_RESTART, unlimited_capacity=True, min_share=0.1)
     ),
