@@ -35,7 +35,7 @@ def test_each_instance_weighs_the_same_however_many_seeds_it_has():
 
 def test_two_pairs_give_no_interval_and_no_test():
     found = PairedRuns(BEFORE[:, :2], BEFORE[:, :2] + 5).on_these
-    assert not found.interval().bounded and found.p_value(0) == 1
+    assert found.interval()[1:] == (-np.inf, np.inf) and found.p_value(0) == 1
 
 
 def test_the_sequential_p_value_is_the_inverse_of_its_bayes_factor():

@@ -22,8 +22,9 @@ def test_intervals_agree_with_scipy():
 
 @pytest.mark.parametrize("values", [[], [0.3], [0.3, 0.3], [0.1, 0.2]])
 def test_fewer_than_three_values_give_no_interval(values):
-    assert not mean_interval(values).bounded and not share_interval(values).bounded
-    assert not difference_interval(sample_estimate(values), sample_estimate(SYMMETRIC)).bounded
+    difference = difference_interval(sample_estimate(values), sample_estimate(SYMMETRIC))
+    for interval in (mean_interval(values), share_interval(values), difference):
+        assert (interval.low, interval.high) == (-np.inf, np.inf)
 
 
 def test_skew_widens_the_side_of_the_long_tail_alone():
