@@ -40,8 +40,8 @@ def interrupted_study(workspace, **more):
     return vrptune.tune(STUDY, objective="cost", seed=1, runs=60, workspace=workspace, **SMALL, **more)
 
 
-def unpack(workspace):
-    with zipfile.ZipFile(ARCHIVE) as archive:
+def unpack(workspace, file=ARCHIVE):
+    with zipfile.ZipFile(file) as archive:
         archive.extractall(workspace, [name for name in archive.namelist() if name != "history.sql"])
         with contextlib.closing(sqlite3.connect(workspace / "history.db")) as database:
             database.executescript(archive.read("history.sql").decode())
@@ -60,9 +60,14 @@ def write_archive(workspace):
     finished_study(workspace)
     with contextlib.suppress(KeyboardInterrupt):
         interrupted_study(workspace, watcher=Interrupter())
+    pack(workspace, ARCHIVE, format_version=1)
+
+
+def pack(workspace, file, format_version):
+    pragmas = [f"PRAGMA user_version = {format_version};", "PRAGMA journal_mode = WAL;"]
     with contextlib.closing(sqlite3.connect(workspace / "history.db")) as database:
-        dump = "\n".join([*database.iterdump(), "PRAGMA user_version = 1;", "PRAGMA journal_mode = WAL;"])
-    with zipfile.ZipFile(ARCHIVE, "w", zipfile.ZIP_LZMA) as archive:
+        dump = "\n".join([*database.iterdump(), *pragmas])
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_LZMA) as archive:
         archive.writestr("history.sql", dump.replace(f'"{socket.gethostname()}"', '"some-host"'))
         for name in ("race.jsonl", "optuna.log", "winner.toml"):
             for path in workspace.glob(f"jobs/*/{name}"):

@@ -29,9 +29,10 @@ def offered(path):
             yield line
 
 
-def test_the_released_surface_is_part_of_ours():
+@pytest.mark.parametrize("released", ["first_surface.txt", "second_surface.txt"])
+def test_the_released_surface_is_part_of_ours(released):
     here = Path(__file__).parent
-    assert set(offered(here / "public_surface.txt")) - set(offered(here.parent / "public_surface.txt")) == set()
+    assert set(offered(here / released)) - set(offered(here.parent / "public_surface.txt")) == set()
 
 
 def test_the_workspace_lists_and_reports(workspace, cli):
