@@ -202,7 +202,7 @@ def _checked(
 
 def _solver(version: str, files: Mapping[str, bytes] | None, problem: Mapping[str, Any]) -> ModuleType:
     """A version that compiles each kind of timing apart is prepared for each problem, and any other only once."""
-    snapshot = _solvers[version] if files is None else Snapshot(files)
+    snapshot = _solvers[version] if files is None else Snapshot(files, stored_as=version)
     if files is not None or hasattr(snapshot.module(), "prepare_for"):
         snapshot.prepared(problem=problem)
     _solvers[version] = snapshot

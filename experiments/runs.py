@@ -46,6 +46,11 @@ class Solver:
     def with_settings(self, settings: Mapping[str, Any]) -> "Solver":
         return replace(self, settings={**self.settings, **settings})
 
+    def using_whole_time(self) -> "Solver":
+        """Return this solver, set to use all of a time limit, unless it lacks that switch or the user has set it."""
+        has_switch = "fill_time" in self.snapshot.module().describe()["parameters"]
+        return self.with_settings({"fill_time": True}) if has_switch and "fill_time" not in self.settings else self
+
     @property
     def needs_time_limit(self) -> bool:
         """True of a solver that has no budget of its own."""

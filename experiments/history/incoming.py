@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ...solver.errors import InputError, VrptuneError
 from ...solver.problem import Instance
-from ...solver.running import Snapshot
+from ...solver.running import code_hash, text_hash
 from ..workspace import HISTORY_FILE
 from .connection import sole_use
 from .file import check_before_use, connect_read_only, explained
@@ -94,5 +94,5 @@ def _check(database: sqlite3.Connection) -> None:
         raise ValueError("a curve is cut short")
     for (version,) in database.execute("SELECT DISTINCT version FROM solver_files").fetchall():
         files = dict(database.execute("SELECT path, content FROM solver_files WHERE version = ?", [version]))
-        if Snapshot(files).version != version:
+        if version not in (code_hash(files), text_hash(files)):
             raise ValueError(f"the source of solver version {version} has been changed")

@@ -221,7 +221,11 @@ class History:
 
     def snapshot(self, version: str) -> Snapshot:
         version = self._completed("solver version", "solver_files", "version", version)
-        return Snapshot(dict(self._rows("SELECT path, content FROM solver_files WHERE version = ?", [version])))
+        files = dict(self._rows("SELECT path, content FROM solver_files WHERE version = ?", [version]))
+        return Snapshot(files, stored_as=version)
+
+    def solver_versions(self) -> list[str]:
+        return [version for (version,) in self._rows("SELECT DISTINCT version FROM solver_files ORDER BY version")]
 
     def _completed(self, noun: str, table: str, column: str, prefix: str) -> str:
         query = f"SELECT DISTINCT {column} FROM {table} WHERE {column} >= ?1 AND {column} < ?1 || '~' LIMIT 2"

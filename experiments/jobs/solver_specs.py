@@ -5,6 +5,7 @@
 Overrides follow after commas: `git:main,preset=paper,n_p=5..7,label=old`.
 """
 
+import contextlib
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from ...cluster import revision_snapshot
 from ...cluster.adapters import LIBRARIES, library_snapshot, read_declaration
 from ...solver.errors import InputError, VrptuneError
 from ...solver.readers import read_toml
-from ...solver.running import Snapshot, read_preset, working_tree
+from ...solver.running import Snapshot, read_preset, text_hash, working_tree
 from ..history import History
 from ..runs import Solver
 from ..workspace import WorkspaceName
@@ -29,6 +30,7 @@ def parse_solver(spec: str, workspace: WorkspaceName = None, preset: str | None 
     label, chosen = overrides.pop("label", None), overrides.pop("preset", None)
     try:
         solver = _base_solver(base, workspace, preset)
+        solver = replace(solver, snapshot=_under_stored_name(solver.snapshot, workspace))
         if chosen:
             solver = _with_preset(solver, chosen)
         presets = _describe(solver.snapshot)["presets"]
@@ -91,6 +93,16 @@ def _stored_snapshot(prefix: str, workspace: WorkspaceName) -> Snapshot:
         return working_tree()
     with History(workspace) as history:
         return history.snapshot(prefix)
+
+
+def _under_stored_name(snapshot: Snapshot, workspace: WorkspaceName) -> Snapshot:
+    """Return the snapshot under the name of its text, if the workspace stores it so. Its runs and jobs then go on."""
+    name = text_hash(snapshot.files)
+    with contextlib.suppress(InputError), History(workspace) as history:  # there may be no workspace yet
+        stored = history.solver_versions()
+        if name in stored and snapshot.version not in stored:
+            return replace(snapshot, stored_as=name)
+    return snapshot
 
 
 def _describe(snapshot: Snapshot) -> dict[str, Any]:

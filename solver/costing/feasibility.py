@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import MAX_NUMBER, TIME_TOLERANCE, Instance, Route, Visit
+from ..problem import MAX_NUMBER, Instance, Route, Visit
 from .schedule import Schedule
 
 
@@ -41,7 +41,7 @@ def timing_violations(instance: Instance, routes: dict[int, Route], stops: Sched
         )
     if limit := instance.max_duration:
         for (number, route), back in zip(routes.items(), stops.arrival[stops.starts[1:] - 1], strict=True):
-            if (duration := back - route.departure) > limit + TIME_TOLERANCE:
+            if (duration := back - route.departure) > limit + instance.time_tolerance:
                 found.append(
                     f"route {number} takes {duration:.{1 if duration > limit + 1 else 6}f}{' min' * instance.clock}, "
                     f"above the limit of {limit:.10g}"

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..problem import TIME_TOLERANCE, Floats, Instance, Integers, Routes
+from ..problem import Floats, Instance, Integers, Routes
 from .normal import overshoot, overshoot_variance
 
 
@@ -83,7 +83,7 @@ def schedule(instance: Instance, routes: Routes) -> Schedule:
     arrival, deviation, wait = (column[:, 0] for column in arrivals_with_waiting(result, departures[:, None]))
     past_due = arrival - instance.due[node]
     if instance.hard_windows:
-        past_due[np.abs(past_due) <= TIME_TOLERANCE] = 0
+        past_due[np.abs(past_due) <= instance.time_tolerance] = 0
     return replace(result, arrival=arrival, deviation=deviation, wait=wait, past_due=past_due)
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
-from ..problem import TIME_TOLERANCE, Floats, Instance, Routes
+from ..problem import Floats, Instance, Routes
 from .evaluation import evaluate
 from .schedule import schedule
 
@@ -58,7 +58,7 @@ def simulate(instance: Instance, routes: Routes, days: int = 10_000, seed: int =
             if instance.waiting:  # the total wait so far is the most by which any visit so far would be early
                 arrival[:, 1:] += np.maximum.accumulate(np.maximum(ready - arrival, 0), axis=1)[:, :-1]
             early, late = np.maximum(ready - arrival, 0)[:, :-1], np.maximum(arrival - due, 0)
-            late[late <= TIME_TOLERANCE * instance.hard_windows] = 0
+            late[late <= instance.time_tolerance * instance.hard_windows] = 0
             costs[block] += instance.early_cost * early.sum(axis=1) + instance.late_cost * late[:, :-1].sum(axis=1)
             costs[block] += instance.overtime_cost * late[:, -1]
             late_visits[block] += (late[:, :-1] > 0).sum(axis=1)

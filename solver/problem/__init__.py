@@ -17,5 +17,4 @@ from .limits import (
 from .metrics import METRICS, ROUNDINGS, Floats
 from .options import PRICES, READING_OPTIONS, RULES, SWITCHES, InstanceOptions, checked_options
 from .reach import check_direct_trips
-from .rules import TIME_TOLERANCE
 from .solution import Route, Routes, Visit, routes_from_plain

@@ -101,6 +101,15 @@ class InstanceData:
         return self.leg_distances(origins, destinations) * self.time_per_distance
 
     @cached_property
+    def time_tolerance(self) -> float:
+        """By how much a feasible route may pass a hard window or the limit on its duration.
+
+        It is 1e-6, unless the times are so large that sums of them are rounded more coarsely, as Unix times are.
+        """
+        openings = np.abs(self.ready[np.isfinite(self.ready)])
+        return max(1e-6, 256 * float(np.spacing(openings.max())))
+
+    @cached_property
     def services(self) -> dict[str, Floats]:
         """Mean and variance of the service time at each node, for its whole delivery and for its whole pickup."""
         share = np.where((self.delivery > 0) & (self.pickup > 0) & self.whole_stop, 0.5, 1.0)

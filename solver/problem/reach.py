@@ -6,7 +6,6 @@ from ..errors import InputError
 from .data import InstanceData
 from .limits import MAX_MATRIX_CUSTOMERS
 from .metrics import Floats
-from .rules import TIME_TOLERANCE
 
 
 def check_reachable(instance: InstanceData) -> None:
@@ -62,9 +61,9 @@ def _obstacle(instance: InstanceData, there: Floats, back: Floats, service: Floa
     opening, closing, clock = instance.ready[0], instance.due[0], instance.time_text
     arrival = opening + there
     start = np.maximum(arrival, instance.ready)
-    misses_window = instance.hard_windows & (arrival > instance.due + TIME_TOLERANCE)
-    returns_late = instance.hard_windows & (start + service + back > closing + TIME_TOLERANCE)
-    too_long = there + service + back > (instance.max_duration or np.inf) + TIME_TOLERANCE
+    misses_window = instance.hard_windows & (arrival > instance.due + instance.time_tolerance)
+    returns_late = instance.hard_windows & (start + service + back > closing + instance.time_tolerance)
+    too_long = there + service + back > (instance.max_duration or np.inf) + instance.time_tolerance
     customers = np.flatnonzero((misses_window | returns_late | too_long)[1:]) + 1
     if not customers.size:
         return ""

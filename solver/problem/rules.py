@@ -9,7 +9,6 @@ import numpy as np
 from ..errors import InputError
 from .data import InstanceData
 
-TIME_TOLERANCE = 1e-6  # by which a feasible route may pass a hard window or the limit on its duration
 VARIANCES = ("travel_variance", "travel_variance_ratio", "service_variance", "service_variance_ratio")
 OWN_VARIANCES = ("travel_variances", "delivery_variance", "pickup_variance")
 

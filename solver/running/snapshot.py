@@ -3,7 +3,6 @@
 The files hold an `entry.py` with the functions that `search/entry.py` documents.
 """
 
-import hashlib
 import importlib
 import importlib.util
 import os
@@ -19,13 +18,18 @@ from typing import Any
 
 from ..cache import solvers_folder
 from ..file_systems import file_lock
+from .hashing import code_hash, is_same_code
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The files of one solver version, by relative path with forward slashes."""
+    """The files of one solver version, by relative path with forward slashes.
+
+    `stored_as` is the name that a history has for these files. It stays their version, however it was computed.
+    """
 
     files: Mapping[str, bytes]
+    stored_as: str | None = None
 
     @classmethod
     def of_folder(cls, folder: Path) -> "Snapshot":
@@ -34,11 +38,7 @@ class Snapshot:
 
     @cached_property
     def version(self) -> str:
-        digest = hashlib.sha256()
-        for name, content in sorted(self.files.items()):
-            content = _with_unix_lines(name, content)
-            digest.update(f"{name}\0{len(content)}\0".encode() + content)
-        return digest.hexdigest()[:16]
+        return self.stored_as or code_hash(self.files)
 
     def module(self, name: str = "entry") -> ModuleType:
         """Import one of the files from a copy in the user's cache.
@@ -90,14 +90,9 @@ class Snapshot:
                 shutil.rmtree(draft)
         for name, content in files.items():  # a crash can empty a file, and a clean-up of old files can remove one
             path = folder / name
-            if not path.is_file() or _with_unix_lines(name, path.read_bytes()) != _with_unix_lines(name, content):
+            if not path.is_file() or not is_same_code(name, path.read_bytes(), content):
                 _write(path, content)
         return folder
-
-
-def _with_unix_lines(name: str, content: bytes) -> bytes:
-    """A checkout's line ends make no new version."""
-    return content.replace(b"\r\n", b"\n") if name.endswith(".py") else content
 
 
 def _write(path: Path, content: bytes) -> None:

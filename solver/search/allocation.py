@@ -121,6 +121,10 @@ def _model(problem: Mapping[str, Any], visit_limit: int, operators: int, connect
     model["k_min"], model["customers"] = max(1, -(-most // problem["capacity"])), len(problem["delivery"]) - 1
     model["opening"], model["visit_limit"], model["timed"] = problem["ready"][0], visit_limit, is_timed(problem)
     model["waits"], model["max_duration"] = problem.get("waiting", False), problem.get("max_duration", INFINITY)
+    # The exact evaluator allows this much, since times as large as Unix times are rounded coarsely.
+    openings = np.abs(problem["ready"][np.isfinite(problem["ready"])])
+    evaluators_slack = max(1e-6, 256 * float(np.spacing(openings.max())))
+    model["planned_slack"], model["written_slack"] = evaluators_slack / 10, evaluators_slack / 2
     model["operators"], model["connected"] = operators, connected
     return model
 

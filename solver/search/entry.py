@@ -62,5 +62,4 @@ def run(
     from .restarts import Run
 
     counts = ladder if time_limit is None and reuse(parameters) == "iterations" else ()
-    numbers = range(parameters["i_max"]) if restarts is None else restarts
-    return Run(problem, parameters, seed, time_limit, progress).perform(numbers, counts)
+    return Run(problem, parameters, seed, time_limit, progress).perform(restarts, counts)

@@ -3,6 +3,7 @@
 import ast
 import math
 import operator
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from functools import lru_cache
@@ -21,6 +22,7 @@ _OPERATIONS: dict[type, Callable[..., float]] = {
     ast.Pow: math.pow,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
+    ast.Not: operator.not_,
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
@@ -39,8 +41,10 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     "round": lambda value: math.floor(value + 0.5),
 }
 _SYNTAX = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.IfExp, ast.Name, ast.Load, *_OPERATIONS)
+_LOGIC = (ast.BoolOp, ast.And, ast.Or)
+_RANGE_IF = re.compile(r"\s*(\d+)\s*\.\.\s*(\d+)\s+if\s+(.+?)\s+else\s+(.*\.\..*)", re.IGNORECASE)
 _SPELLINGS = str.maketrans({"^": "**", "·": "*", "×": "*", "−": "-"})
-_ALLOWED = f"use numbers, + - * / ^, brackets, `a if n <= 100 else b` and {', '.join(_FUNCTIONS)}"
+_ALLOWED = f"use numbers, + - * / ^, brackets, `a if n <= 100 else b`, and, or, not, {', '.join(_FUNCTIONS)}"
 
 
 def names_in(text: str) -> set[str]:
@@ -48,10 +52,23 @@ def names_in(text: str) -> set[str]:
     return {node.id for node in ast.walk(_parse(text)) if isinstance(node, ast.Name)} - _FUNCTIONS.keys()
 
 
+def range_ends(text: str) -> list[str]:
+    """Return a formula for each end of a range, such as `12..15` or `5..7 if n <= 100 else 12..15`."""
+    if len(text) > MAX_LENGTH or not (choice := _RANGE_IF.fullmatch(text)):
+        return text.split("..")
+    low, high, condition, otherwise = choice.groups()
+    others = range_ends(otherwise)
+    if len(others) != 2:
+        return text.split("..")
+    return [f"{end} if {condition} else {other}" for end, other in zip((low, high), others, strict=True)]
+
+
 def evaluate(text: str, names: Mapping[str, float]) -> float:
     """The formula's value. Letter case does not matter. Raises ValueError, with the cure, for anything wrong."""
     values = {name.lower(): value for name, value in names.items()}
     if unknown := sorted(names_in(text) - values.keys()):
+        if unknown == ["t"] and "n" in values:
+            raise ValueError(f"the formula {text!r} uses t, the run's time limit, but there is none; give --time-limit")
         raise ValueError(f"the formula {text!r} has the unknown name {unknown[0]!r}; it may use {', '.join(names)}")
     try:
         return _value(_parse(text), values)
@@ -80,7 +97,7 @@ def _check(node: ast.AST, text: str, depth: int) -> None:
         raise ValueError(f"the formula {text!r} is nested deeper than {MAX_DEPTH}; simplify it")
     is_number = isinstance(node, ast.Constant) and type(node.value) in (int, float)
     is_call = isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in _FUNCTIONS
-    if not (is_number or is_call or isinstance(node, _SYNTAX)):
+    if not (is_number or is_call or isinstance(node, _SYNTAX + _LOGIC)):
         raise ValueError(f"{text!r} is not a number or a formula; {_ALLOWED}")
     for child in ast.iter_child_nodes(node):
         _check(child, text, depth + 1)
@@ -100,6 +117,10 @@ def _value(node: ast.expr, names: Mapping[str, float]) -> float:
         case ast.Compare(left=left, ops=tests, comparators=others):
             pairs = pairwise(_value(side, names) for side in (left, *others))
             result = all(_OPERATIONS[type(test)](*pair) for test, pair in zip(tests, pairs, strict=True))
+        case ast.BoolOp(op=ast.And(), values=conditions):
+            result = all(_value(condition, names) for condition in conditions)
+        case ast.BoolOp(op=ast.Or(), values=conditions):
+            result = any(_value(condition, names) for condition in conditions)
         case ast.IfExp(test=test, body=body, orelse=otherwise):
             result = _value(body if _value(test, names) else otherwise, names)
         case ast.Call(func=ast.Name(id=name), args=arguments):

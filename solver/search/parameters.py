@@ -44,7 +44,7 @@ OPERATORS = {
 
 PARAMETERS = {
     "n_p": Parameter(
-        "range", 1, 10**6, "5 if n <= 100 else 12..7 if n <= 100 else 15", "3..8",
+        "range", 1, 10**6, "5..7 if n <= 100 else 12..15", "3..8",
         "Customers that a perturbation removes, drawn anew each time.",
     ),
     "i_max": Parameter("integer", 1, UNLIMITED, "10 if n <= 100 else 50", 1, "Independent restarts."),
@@ -52,6 +52,8 @@ PARAMETERS = {
         "integer", 1, UNLIMITED, "min(k_min*n, 5000 if n <= 100 else 20000)", "min(20000 + 500*n, 2000000)",
         "Iterations of each restart.",
     ),
+    "fill_time": _switch(False, False, "The restarts share a time limit equally, and more follow while time is left."),
+    "planned_time": Parameter("real", 0, 1e12, 0, 0, "What t is in the formulas of a run without a time limit."),
     "count_idle": _switch(False, False, "i_ils counts only iterations in a row without improvement."),
     "split": _switch(True, True, "A customer may be served by several routes."),
     "min_share": Parameter("real", 0, 0.5, 0, 0, "Least share of a customer's amounts that a visit moves."),
@@ -157,18 +159,38 @@ def resolve(
     if time_limit is not None and not 0 < time_limit < math.inf:
         raise ValueError(f"the time limit is {time_limit}; give a number of seconds above 0")
 
-    values = {}
-    for name, setting in {**PRESETS[preset], **settings}.items():
-        try:
-            values[name] = _convert(PARAMETERS[name], setting, {"n": n, "k_min": k_min})
-        except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
+    chosen = {**PRESETS[preset], **settings}
+    names: dict[str, float] = {"n": n, "k_min": k_min}
+    if seconds := time_limit or _resolved("planned_time", chosen["planned_time"], names):
+        names["t"] = seconds
+    values = {name: _resolved(name, setting, names) for name, setting in chosen.items()}
+    values["planned_time"] = 0  # it has done its work, and runs that differ only in it are the same
+    values["fill_time"] = values["fill_time"] and time_limit is not None
     values["i_ils"] = max(1, _whole(min(values["i_ils"] * effort, UNLIMITED)))
-    # Use all of a time limit: annealing spreads its schedule over it, and a plain search restarts until it is over.
-    open_ended = "i_ils" if values["start_temperature"] > 0 else "i_max"
-    if time_limit is not None and open_ended not in settings:
+    if time_limit is not None and (open_ended := _open_ended(values, preset, settings, effort)):
         values[open_ended] = UNLIMITED
     return values
+
+
+def _open_ended(values: Mapping[str, Any], preset: str, settings: Mapping[str, Any], effort: float) -> str | None:
+    """Return the count that a time limit replaces, if any. A count that the user has set is never replaced.
+
+    Annealing spreads its schedule over the time, and a plain search restarts until the time is over.
+    """
+    if PRESETS[preset]["fill_time"] and values["fill_time"]:  # both of this preset's counts are meant for a time limit
+        return None
+    usual = "i_ils" if values["start_temperature"] > 0 else "i_max"
+    if usual not in settings:
+        return usual
+    only_restarts_are_set = "i_ils" not in settings and effort == 1
+    return "i_ils" if values["fill_time"] and only_restarts_are_set else None
+
+
+def _resolved(name: str, setting: Any, names: Mapping[str, float]) -> Any:
+    try:
+        return _convert(PARAMETERS[name], setting, names)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
 
 
 def _convert(parameter: Parameter, setting: Any, names: Mapping[str, float]) -> Any:
@@ -179,7 +201,7 @@ def _convert(parameter: Parameter, setting: Any, names: Mapping[str, float]) -> 
         return word == "true"
     if parameter.kind != "range":
         return _number(parameter, setting, names)
-    ends = setting if isinstance(setting, list | tuple) else str(setting).split("..")
+    ends = setting if isinstance(setting, list | tuple) else formula.range_ends(str(setting))
     numbers = [_number(parameter, end, names) for end in ends]
     if len(numbers) not in (1, 2) or numbers[0] > numbers[-1]:
         raise ValueError(f"{setting!r} is no range; write the smaller end first, as in 12..15")

@@ -1,5 +1,6 @@
 """A run: independent restarts of the compiled search, in slices short enough for the clock and for Ctrl-C."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .allocation import allocate, plain_routes, reset
+from .descent.rvnd import MOST_ROUNDS
 from .loading import compiled_search
 from .parameters import UNLIMITED
 from .solution.state import BEST, FORMER_NEIGHBOURS, Task
@@ -16,6 +18,8 @@ from .timing.kinds import kind_of
 _SLICE_SECONDS = 0.004
 _POLISH_SHARE = 0.015  # of a time limit
 _TOLERANCE, _DEPARTURE_TOLERANCE = 1e-5, 0.01  # in legs
+_ROUNDING = 1e-12  # the share of a solution's cost within which a gain may be a rounding error
+_MOVES_PER_VISIT = 30  # a descent from a new solution needs far fewer, unless rounding errors make it cycle
 _clock = time.thread_time
 
 
@@ -39,11 +43,14 @@ class Run:
         self.leg_cost = _leg_cost(problem, self.search.neighbours)
         self.end = math.inf if time_limit is None else self.began + time_limit
         self.deadline = self.end
+        self.fills_time = time_limit is not None and parameters["fill_time"]
         self.interrupted = False
         self.restarts_done = 0
         self.least_costs: dict[int, float] = {}  # by checkpoint, over the restarts so far
 
-    def perform(self, numbers: Iterable[int], ladder: Iterable[int]) -> dict[str, Any]:
+    def perform(self, numbers: Iterable[int] | None, ladder: Iterable[int]) -> dict[str, Any]:
+        if numbers is None:
+            numbers = itertools.count() if self.fills_time else range(self.parameters["i_max"])
         setup_seconds = _clock() - self.began
         counts = sorted({count for count in ladder if 0 < count < self.parameters["i_ils"]})
         restarts = []
@@ -65,12 +72,14 @@ class Run:
         parameters, began = self.parameters, _clock()
         self.begin(number)
         end = self.end
-        if parameters["start_temperature"] > 0 and parameters["i_max"] < UNLIMITED:  # each cools in its share of time
+        shares_time = self.fills_time or parameters["start_temperature"] > 0  # annealing must know when to be cool
+        if shares_time and parameters["i_max"] < UNLIMITED:
             end = began + (end - began) / max(parameters["i_max"] - self.restarts_done, 1)
         self.deadline = end - (_POLISH_SHARE * (end - began) if parameters["polish"] and end < math.inf else 0)
 
         if not (parameters["cheapest_first"] and self._repeat(Task.CONSTRUCT)):
             self._do(Task.CONSTRUCT_QUICKLY, UNLIMITED)
+        self.state["tolerance"] = max(self.state["tolerance"], _ROUNDING * self.state["cost"])
         if parameters["descent_rate"] > 0:
             self._descend_thoroughly(parameters["neighbours"])
         self._do(Task.ACCEPT)
@@ -96,11 +105,12 @@ class Run:
     def _descend_thoroughly(self, neighbours: int) -> None:
         """Descend until no operator improves at any customer, with this many of its neighbours."""
         self.state["watching"] = self.state["thorough"] = True
-        cost = math.inf
-        while self.state["cost"] < cost - self.state["tolerance"] and self._may_go_on():
+        for _ in range(4 * MOST_ROUNDS):
             cost = self.state["cost"]
             self._do(Task.ATTEND_TO_ALL, neighbours)
-            self._repeat(Task.DESCEND)
+            finished = self._repeat(Task.DESCEND, _MOVES_PER_VISIT * int(self.search.model["visit_limit"]))
+            if not (finished and self.state["cost"] < cost - self.state["tolerance"]):
+                break
         self.state["thorough"] = False
 
     def _vehicles_are_dear(self) -> bool:
@@ -131,13 +141,14 @@ class Run:
                 return
             steps = _next_steps(steps, now)
 
-    def _repeat(self, task: Task) -> bool:
-        """Work at a task until it is finished, which returns True, or the run has to stop."""
+    def _repeat(self, task: Task, steps_left: int = UNLIMITED) -> bool:
+        """Work at a task and return whether it was finished before the run had to stop or the steps ran out."""
         steps = 1
-        while self._may_go_on():
+        while steps_left > 0 and self._may_go_on():
             now = _clock()
             if self._do(task, steps):
                 return True
+            steps_left -= steps
             steps = _next_steps(steps, now)
         return False
 
@@ -156,7 +167,7 @@ class Run:
             best, i_ils = self.search.checkpoints[BEST], self.parameters["i_ils"]
             cost = min(self.least_costs.get(i_ils, math.inf), best["cost"] if best["active"] else math.inf)
             done = (self.restarts_done + min(self.state["iteration"] / i_ils, 1)) / self.parameters["i_max"]
-            fraction = max(done, (now - self.began) / (self.end - self.began))
+            fraction = max(0 if self.fills_time else done, (now - self.began) / (self.end - self.began))
             self.interrupted = bool(self.progress(min(float(fraction), 1.0), float(cost)))
         return not self.interrupted and now < self.deadline
 

@@ -3,28 +3,33 @@
 from importlib import import_module
 
 from ..compiling.compiler import inlined, kernel, switch
-from ..parameters import OPERATORS, UNLIMITED
+from ..parameters import OPERATORS
 from ..solution.attention import attend_to_moved, last_check
 from ..solution.chance import between
-from ..solution.state import CHOSEN, FORMER_NEIGHBOURS, INFINITY, NONE, Search
+from ..solution.state import CHOSEN, FORMER_NEIGHBOURS, NONE, Search
 from .moves import make_chosen_move
 
 _propose = switch([import_module(f"..operators.{name}", __package__).propose for name in OPERATORS])
+
+# Rounding errors can make each move of a cycle look like a gain, so no descent may rely on running out of gains.
+MOST_ROUNDS = 16
 
 
 @kernel
 def descend_after_perturbation(search: Search) -> None:
     """Descend with short neighbour lists, which is enough to undo most of a perturbation, and then with long ones."""
     state, settings = search.state, search.settings
+    most_moves = search.model.visit_limit
     if settings.quick_return and settings.move_neighbours > 0:
         _set_neighbourhood(search, FORMER_NEIGHBOURS, 0)
-        descend(search, UNLIMITED)
+        descend(search, most_moves)
     widen(search, settings.move_neighbours)
-    cost = INFINITY
-    while state.cost < cost - state.tolerance:  # a move may have made room for one that did not fit before
+    for _ in range(MOST_ROUNDS):  # a move may have made room for one that did not fit before
         cost = state.cost
         attend_to_moved(search)
-        descend(search, UNLIMITED)
+        descend(search, most_moves)
+        if not state.cost < cost - state.tolerance:
+            return
 
 
 @inlined
@@ -75,7 +80,8 @@ def make_best_move(search: Search, operator: int) -> bool:
     the best move is costed again before it is made.
     """
     state, agenda, attention = search.state, search.agenda[operator], search.attention[operator]
-    while True:
+    # Each pass costs one move again. Two passes for each customer are enough, unless rounding makes gains flicker.
+    for _ in range(2 * search.agenda_length[operator] + 1):
         best, runner_up, length = NONE, 0.0, 0
         for k in range(search.agenda_length[operator]):
             customer = agenda[k]
@@ -97,6 +103,7 @@ def make_best_move(search: Search, operator: int) -> bool:
             attention[best].fresh, cost = False, state.cost
             make_chosen_move(search)
             return state.cost < cost - state.tolerance / 4
+    return False
 
 
 @kernel

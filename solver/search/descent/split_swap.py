@@ -47,7 +47,10 @@ def _try(search: Search, larger: Segment, smaller: Segment) -> None:
     draft(search, head.route)
     keep_head(search, larger.first - 1)
     _visit_if_any(search, head.customer, head.delivery - delivery, head.pickup - pickup)
-    if larger.last != larger.first:
+    if larger.last != larger.first and more_delivery + more_pickup == 0:
+        # Nothing is taken from the second visit. It must stay even if it is empty, as its customer may want nothing.
+        visit(search, tail.customer, tail.delivery, tail.pickup)
+    elif larger.last != larger.first:
         _visit_if_any(search, tail.customer, tail.delivery - more_delivery, tail.pickup - more_pickup)
     keep(search, smaller.first, smaller.last)
     keep_tail(search, larger.last + 1)

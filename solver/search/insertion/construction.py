@@ -63,7 +63,8 @@ def insert_cheapest(search: Search) -> None:
 @inlined
 def _cheapest_unserved(search: Search) -> int:
     """The customer that is cheapest to insert. A rank is a lower bound on that cost, so the least one is checked."""
-    while True:
+    least = 0
+    for _ in range(search.state.unserved + 1):  # a rank that has been looked up is exact, so it passes the next check
         least = 0
         for place in range(1, search.state.unserved):
             if search.unserved[place].rank < search.unserved[least].rank:
@@ -72,7 +73,8 @@ def _cheapest_unserved(search: Search) -> int:
         bound = waiting.rank
         _look_up(search, waiting, search.options[WHOLE])
         if waiting.rank <= bound + search.state.tolerance:
-            return least
+            break
+    return least
 
 
 @kernel

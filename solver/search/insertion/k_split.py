@@ -26,7 +26,7 @@ def remove_customer(search: Search, customer: int) -> None:
 @kernel
 def insert_customer(search: Search, customer: int, delivery: int, pickup: int) -> None:
     """Put as much as fits where the cost grows least, and repeat with the rest."""
-    while True:
+    for _ in range(delivery + pickup + 1):  # each insertion takes at least one unit
         chosen = cheapest_insertion(search, customer, delivery, pickup)
         delivery, pickup = delivery - chosen.delivery, pickup - chosen.pickup
         insert(search, customer, chosen)

@@ -10,6 +10,9 @@ from ..solution.rules import allowed_amounts, may_add_visit
 from ..solution.state import NONE, Search, Unserved
 from .strings import remove_strings
 
+# A draw fails if its customer is removed already. Removing all n customers takes about ln(n) draws for each.
+_DRAWS_PER_REMOVAL = 64
+
 
 @kernel
 def perturb(search: Search, limit: float) -> bool:
@@ -72,7 +75,9 @@ def _insert_random_part(search: Search, waiting: Unserved) -> None:
 def _remove_scattered(search: Search, count: int) -> None:
     """The paper's multiple k-split: random customers, barred from their former routes."""
     state = search.state
-    while state.unserved < count:
+    for _ in range(_DRAWS_PER_REMOVAL * count):
+        if state.unserved >= count:
+            return
         customer = between(search, 1, search.model.customers)
         visit = search.first_visit[customer]
         if visit == NONE:

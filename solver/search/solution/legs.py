@@ -8,10 +8,6 @@ from .state import Search
 
 LEAST_VARIANCE = 1e-18  # used in place of 0, so that nothing divides by zero
 
-# The evaluator lets a time exceed its limit by 1e-6. A planned change may exceed it by TIME_TOLERANCE, and the route
-# that is then written by a little more, because its sums are rounded differently.
-TIME_TOLERANCE, WRITTEN_TOLERANCE = 1e-7, 5e-7
-
 
 @inlined
 def distance(search: Search, origin: int, target: int) -> float:

@@ -64,6 +64,8 @@ class Model:
     timed: bool  # false where no penalty can arise, so that times are never looked at
     waits: bool
     max_duration: float
+    planned_slack: float  # by which a planned change may exceed a limit on time, to allow for rounding
+    written_slack: float  # the same for the route that is then written, whose sums are rounded differently
     has_distances: bool
     has_travel_times: bool
     has_travel_variances: bool

@@ -8,7 +8,7 @@ greatest lag needed less the smallest allowed. Routes always leave at the earlie
 
 from ..compiling.compiler import inlined, kernel
 from ..solution import state
-from ..solution.legs import TIME_TOLERANCE, WRITTEN_TOLERANCE, Call, leg, service
+from ..solution.legs import Call, leg, service
 from ..solution.routes import route_of
 from ..solution.state import INFINITY, NONE, OFFERED, Route, Search
 
@@ -27,7 +27,8 @@ class Stop(state.Stop):
 def _waiting_cost(search: Search, busy: float, least: float, most: float) -> float:
     """The cost of a route's waiting, or INFINITY if it lasts too long. `busy` is its travel and service time."""
     wait = max(least - most, 0.0)
-    return search.model.early_cost * wait if busy + wait <= search.model.max_duration + TIME_TOLERANCE else INFINITY
+    model = search.model
+    return model.early_cost * wait if busy + wait <= model.max_duration + model.planned_slack else INFINITY
 
 
 @inlined
@@ -42,7 +43,7 @@ def schedule(search: Search, start: int, end: int, optimise: bool) -> float:
         lateness = max(lateness, least + stop.arrival - node.due)
     wait, depot = max(least - most, 0.0), stops[start]
     overrun = stops[end].arrival - depot.leave + wait - model.max_duration
-    depot.infeasible = max(lateness, overrun) > WRITTEN_TOLERANCE
+    depot.infeasible = max(lateness, overrun) > model.written_slack
     depot.arrival = depot.leave + max(min(least, most), 0.0)  # the true departure
 
     least, most = -INFINITY, INFINITY
@@ -74,7 +75,7 @@ def alone(search: Search, new: Call) -> tuple[float, float]:
 @inlined
 def worthwhile_times(search: Search, new: Call, limit: float) -> tuple[float, float]:
     node = search.nodes[new.customer]
-    return node.ready + new.time - TIME_TOLERANCE, node.due + TIME_TOLERANCE
+    return node.ready + new.time - search.model.planned_slack, node.due + search.model.planned_slack
 
 
 @inlined
@@ -99,7 +100,7 @@ def estimate_insertion(search: Search, gap: int, start: int, new: Call, limit: f
     arrival = before.leave + there_time
     push = arrival + new.time + on_time - after.arrival
     least, most = max(before.head_least, node.ready - arrival), min(node.due - arrival, after.tail_most - push)
-    if least > most + TIME_TOLERANCE:
+    if least > most + search.model.planned_slack:
         return INFINITY, 0.0
     if model.early_cost > 0 or model.max_duration < INFINITY:
         end = search.stops[route_of(search, gap).end]
@@ -118,7 +119,7 @@ def insertion_cost(search: Search, gap: int, new: Call, shift: float, limit: flo
 def _pass_stop(search: Search, customer: int, arrival: float, least: float, most: float) -> tuple[float, float]:
     """The greatest lag needed and the smallest allowed, after one more stop. The first is INFINITY if it is late."""
     node = search.nodes[customer]
-    if least > node.due - arrival + TIME_TOLERANCE:
+    if least > node.due - arrival + search.model.planned_slack:
         return INFINITY, most
     return max(least, node.ready - arrival), min(most, node.due - arrival)
 
@@ -146,7 +147,7 @@ def draft_bound(search: Search, number: int) -> float:
             if k == 0 and stops[piece.first - 1].customer == 0:
                 least, most = last.head_least, last.head_most
             elif k == drafted.pieces - 1 and stops[piece.last + 1].customer == 0:
-                if least > first.tail_most - shift + TIME_TOLERANCE:
+                if least > first.tail_most - shift + search.model.planned_slack:
                     return INFINITY
                 least, most = max(least, first.tail_least - shift), min(most, first.tail_most - shift)
             else:

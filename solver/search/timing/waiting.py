@@ -7,7 +7,7 @@ are close to lower bounds, but are not proven ones.
 import math
 
 from ..compiling.compiler import inlined, kernel
-from ..solution.legs import TIME_TOLERANCE, WRITTEN_TOLERANCE, Call, leg, service
+from ..solution.legs import Call, leg, service
 from ..solution.routes import route_of
 from ..solution.state import INFINITY, NONE, OFFERED, Route, Search
 from .arrivals import Stop, arrive, delay, walk
@@ -25,7 +25,13 @@ _LEAST_STEP = 1e-3  # a difference in cost over less time than this is mostly ro
 @inlined
 def _overrun(search: Search, departure: float, back: float) -> float:
     """By how much a route lasts too long. It is feasible up to 0."""
-    return back - departure - search.model.max_duration - TIME_TOLERANCE
+    return back - departure - search.model.max_duration - search.model.planned_slack
+
+
+@inlined
+def _lasts_too_long(search: Search, departure: float, back: float) -> bool:
+    """The same test for a route that has been written, which allows for more rounding."""
+    return back - departure > search.model.max_duration + search.model.written_slack
 
 
 @inlined
@@ -39,14 +45,14 @@ def schedule(search: Search, start: int, end: int, optimise: bool) -> float:
         stop.service_variance = stop.leave_variance - stop.arrival_variance
     depot.spare_time = -_overrun(search, depot.leave, back.arrival)
     given, cost = depot.leave, delay(search, start, end, 0.0)
-    given_cost = cost if _overrun(search, given, back.arrival) <= WRITTEN_TOLERANCE - TIME_TOLERANCE else INFINITY
+    given_cost = INFINITY if _lasts_too_long(search, given, back.arrival) else cost
     if optimise:
         cost = optimise_departure(search, start, end, cost)
         if _overrun(search, depot.leave, back.arrival) > 0:
             cost = _shorten(search, start, end) if depot.spare_time >= 0 else INFINITY
             if cost >= given_cost:
                 cost = delay(search, start, end, given - depot.leave)
-    depot.infeasible = _overrun(search, depot.leave, back.arrival) > WRITTEN_TOLERANCE - TIME_TOLERANCE
+    depot.infeasible = _lasts_too_long(search, depot.leave, back.arrival)
     return cost if cost < INFINITY else stops[start + 1].tail_penalty
 
 
@@ -55,7 +61,7 @@ def _shorten(search: Search, start: int, end: int) -> float:
     """Delay a new block until it waits little enough to keep the limit on duration, and return its penalties."""
     depot, back = search.stops[start], search.stops[end]
     early, late = depot.leave, INFINITY  # it lasts too long at the one, and not at the other
-    stride, cost = _overrun(search, early, back.arrival) + TIME_TOLERANCE, 0.0
+    stride, cost = _overrun(search, early, back.arrival) + search.model.planned_slack, 0.0
     for _ in range(80):
         cost = delay(search, start, end, min(early + stride, (early + late) / 2) - depot.leave)
         if _overrun(search, depot.leave, back.arrival) > 0:
@@ -64,7 +70,7 @@ def _shorten(search: Search, start: int, end: int) -> float:
         late = depot.leave
         # A delay shortens a route by no more than itself, so there is nothing to gain if no time is left over.
         left_over = -_overrun(search, late, back.arrival)
-        if left_over <= 2 * TIME_TOLERANCE < depot.spare_time:
+        if left_over <= 2 * search.model.planned_slack < depot.spare_time:
             return cost
         if (late - early) * depot.tail_slope <= search.state.departure_tolerance:
             return cost

@@ -36,7 +36,7 @@ def test_key_is_of_content_alone():
     """Names and spellings make no new run; the seed, parameters, source, costs and repetition do."""
     run = toy_run(i_ils=10)
     assert toy_run(instance=toy_instance("renamed"), i_ils="10").key("one job") == run.key("another")
-    edited = Solver("toy", Snapshot({"entry.py": ENTRY.encode() + b"# edited"}))
+    edited = Solver("toy", Snapshot({"entry.py": ENTRY.encode() + b"EDITED = True"}))
     others = [
         toy_run(1),
         toy_run(i_ils=11),
@@ -137,7 +137,7 @@ def test_restarts_of_a_long_run_spread_over_workers(tmp_path):
     run_job(tmp_path, [toy_run(seed, seconds=0.2) for seed in range(4)])  # until both workers are up
     diary = tmp_path / "diary"
     run = RunSpec(
-        Solver("new", Snapshot({"entry.py": ENTRY.encode() + b"# speed unknown"})).with_settings(
+        Solver("new", Snapshot({"entry.py": ENTRY.encode() + b"SPEED_UNKNOWN = True"})).with_settings(
             {"i_max": 4, "seconds": 0.4, "diary": diary}
         ),
         toy_instance(),
