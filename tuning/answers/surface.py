@@ -8,22 +8,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import comb
 
 from ...experiments.jobs import Job
 from ...experiments.runs import LADDER, RunSpec
+from ..pools import expected_best
 
 FEWEST_RESTARTS = 4
 MOST_RESTARTS = 100  # on the surface. A larger pool only makes it more exact
 
 Surface = Mapping[str, Any]  # of one instance: `cost` and `cpu_seconds` by `i_ils`, and then by I_max from 1 up
-
-
-def expected_best(costs: Sequence[float], most: int) -> NDArray:
-    """For k = 1 to `most`: the mean, over all ways to choose k of these costs, of the least one."""
-    pool, k = len(costs), np.arange(1, most + 1)[:, None]
-    return (comb(pool - np.arange(1, pool + 1), k - 1) / comb(pool, k)) @ np.sort(costs)
 
 
 def surfaces(job: Job, runs: Iterable[RunSpec], most_restarts: int = MOST_RESTARTS) -> list[Surface]:

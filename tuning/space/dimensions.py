@@ -1,6 +1,7 @@
 """The ways in which one solver parameter is searched: as a value, as a range with two ends, or as formula families."""
 
 import contextlib
+import functools
 import itertools
 import math
 import re
@@ -13,7 +14,7 @@ from .axes import Axis, Choices, Numbers, Value
 
 Point = dict[str, Value]  # by axis
 Setting = dict[str, Any]  # by solver parameter
-Size = Mapping[str, float]  # the n and k_min of an instance
+Size = Mapping[str, float]  # the n and k_min of an instance, and its time limit t if it has one
 Condition = str | Mapping[str, Sequence[Value]]
 
 
@@ -105,7 +106,7 @@ class Families(Dimension):
 
     def used_axes(self, point: Point) -> list[str]:
         choice = f"{self.name}.formula"
-        names = {f"{self.name}.{name}" for end in str(point[choice]).split("..") for name in formula.names_in(end)}
+        names = _axes_named(self.name, str(point[choice]))
         return [choice, *(name for name in self.axes if name in names)]
 
     def value(self, point: Point) -> Value:
@@ -135,6 +136,11 @@ class Families(Dimension):
         choice = f"{self.name}.formula"
         for text in self.axes[choice].extremes():
             yield {choice: text}, self.used_axes({choice: text})[1:]
+
+
+@functools.cache
+def _axes_named(parameter: str, family: str) -> frozenset[str]:
+    return frozenset(f"{parameter}.{name}" for end in formula.range_ends(family) for name in formula.names_in(end))
 
 
 def ends_of(value: Any, size: Size) -> tuple[float, float]:

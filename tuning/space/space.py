@@ -45,7 +45,7 @@ class Space:
     ) -> None:
         self.dimensions, self._base, self._finish = list(dimensions), dict(base), finish
         self.axes: dict[str, Axis] = {name: axis for each in dimensions for name, axis in each.axes.items()}
-        ordered = sorted(sizes, key=lambda size: (size["n"], size["k_min"]))
+        ordered = sorted(sizes, key=lambda size: (size["n"], size["k_min"], size.get("t", 0)))
         picks = np.unique(np.linspace(0, len(ordered) - 1, PROBED_SIZES).round().astype(int))
         self._sizes = [ordered[pick] for pick in picks]
         self._encoders = {each.name: Encoder(each, self._samples(each), self._sizes) for each in dimensions}

@@ -65,11 +65,11 @@ def _family_axes(name: str, keys: dict[str, Any]) -> dict[str, Axis]:
     if not (isinstance(families, list | tuple) and families and all(isinstance(text, str) for text in families)):
         raise ValueError(f'{key}.formulas: give a list of texts, as in ["a*k_min*n", "b*(k_min + n)"]')
     try:
-        used = {word for text in families for end in text.split("..") for word in formula.names_in(end)}
+        used = {word for text in families for end in formula.range_ends(text) for word in formula.names_in(end)}
     except ValueError as error:
         raise ValueError(f"{key}.formulas: {error}") from None
-    used -= {"n", "k_min"}
     coefficients = {str(word).lower(): given for word, given in keys.items()}
+    used -= {"n", "k_min"} | ({"t"} - coefficients.keys())  # t is the time limit, unless a coefficient has that name
     for word in sorted(used - coefficients.keys()):
         raise ValueError(
             f"{key}.{word}: a formula uses this name; give its values, as in {word} = {{low = 1, high = 5}}"

@@ -1,0 +1,33 @@
+"""The formulas that a study searches, unless it gives its own. All coefficients are round, so they can be printed."""
+
+from typing import Any
+
+FORMULAS: dict[str, Any] = {
+    # A short list, so that many formulas share each pool.
+    "n_p": [
+        "2..4",
+        "5..7",
+        "8..11",
+        "12..15",
+        "20..25",
+        "2..4 if n <= 400 else 5..7",
+        "5..7 if n <= 400 else 2..4",
+        "5..7 if n <= 400 else 8..11",
+        "8..11 if n <= 400 else 5..7",
+        "8..11 if n <= 400 else 12..15",
+        "12..15 if n <= 400 else 8..11",
+    ],
+    "i_max": {
+        "formulas": ["1", "a*t/n", "b*sqrt(t/n)", "c*t/n^1.5"],
+        "a": [2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 200],
+        "b": [2, 3, 5, 7, 10, 15, 20, 30],
+        "c": [50, 100, 200, 300, 500, 1000, 2000],
+    },
+    "i_ils": {
+        "formulas": ["a*n", "b*k_min*n", "c*t", "d*sqrt(t*n)"],
+        "a": [5, 10, 20, 30, 50, 70, 100, 150, 200, 300, 500],
+        "b": [0.5, 1, 2, 3, 5, 7, 10, 20],
+        "c": [1000, 2000, 3000, 5000, 10000],
+        "d": [100, 200, 300, 500, 1000, 2000],
+    },
+}
