@@ -1,7 +1,7 @@
 """Compare solvers on the same instances and seeds, with a verdict for each class."""
 
 from .comparing import Comparison, check_seeds, compare, nothing_run, split_options
-from .findings import finite
+from .findings import Finding, finite
 from .grid import (
     LEAST_COST,
     Entry,
@@ -14,6 +14,9 @@ from .grid import (
     run_grid,
     seconds_for,
 )
+from .limits import TimeLimit, early_stops, limit_text, shortest_first, time_limits
+from .matching import time_to_match
 from .report import comparison_page
 from .timing import timed_together
+from .verdicts import Rules, judge
 from .wording import footnotes, like_these_text, time_text

@@ -25,11 +25,13 @@ class Rules:
     """How a comparison is judged.
 
     `first_look` is the number of seeds that was fixed before any result was seen, or 0 if the comparison was sequential
-    from its start.
+    from its start. `time_limits` is the number of time limits that the comparison has. Each limit has a grid of its
+    own, and the grids share the significance level equally.
     """
 
     margin: float  # per cent
     first_look: int
+    time_limits: int = 1
 
 
 class _Test(NamedTuple):
@@ -52,15 +54,16 @@ def judge(grid: Grid, rules: Rules) -> list[Finding]:
 
     by_seed, by_instance = [], []
     for (solver, members), runs, weight in zip(cases, selected, weights, strict=True):
-        level = LEVEL * weight / sum(weights)
+        level = LEVEL * weight / sum(weights) / rules.time_limits
         if runs.ties == runs.pairs > 0 and grid.shares_runs(solver):
             by_seed.append(_Test(Evidence(0.0, p_equivalent=0.0), Interval(0.0, 0.0, 0.0)))
             by_instance.append(by_seed[-1])
         else:
             by_seed.append(_on_these(runs, grid.seed_counts[solver, list(members)], rules, level))
             by_instance.append(_like_these(runs, maps[list(members)], by_seed[-1], rules, level))
-    on_these, like_these = _answers(by_seed, weights), _answers(by_instance, weights)
-    failure_p_values = statistics.holm([runs.failure_p_value() for runs in selected], weights)
+    on_these = _answers(by_seed, weights, rules)
+    like_these = _answers(by_instance, weights, rules)
+    failure_p_values = statistics.holm([runs.failure_p_value() * rules.time_limits for runs in selected], weights)
 
     findings = []
     for solver in range(1, len(grid.labels)):
@@ -135,13 +138,16 @@ def _like_these(runs: PairedRuns, maps: NDArray, on_these: _Test, rules: Rules, 
     )
 
 
-def _answers(tests: Sequence[_Test], weights: Sequence[float]) -> list[Answer]:
-    answers, outcomes = [], statistics.verdicts([test.evidence for test in tests], LEVEL, weights)
+def _answers(tests: Sequence[_Test], weights: Sequence[float], rules: Rules) -> list[Answer]:
+    corrected = [test.evidence.at_share(1 / rules.time_limits) for test in tests]
+    outcomes = statistics.verdicts(corrected, LEVEL, weights)
+    answers = []
     for test, weight, (verdict, adjusted) in zip(tests, weights, outcomes, strict=True):
         more, evidence = None, 1.0
         if verdict == "undecided":
             p_value = min(test.evidence.p_different, test.evidence.p_equivalent)
-            more, evidence = test.more(), math.log(p_value) / math.log(LEVEL * weight / sum(weights))
+            level = LEVEL * weight / sum(weights) / rules.time_limits
+            more, evidence = test.more(), math.log(p_value) / math.log(level)
         answers.append(
             Answer(verdict, test.interval.percent_change(), adjusted.p_different, more, min(abs(evidence), 1.0))
         )
