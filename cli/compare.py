@@ -11,10 +11,14 @@ from .flags import JsonFlag, instance_flags, job_flags
 from .terminal import print_json, print_table, say, show
 
 if TYPE_CHECKING:
-    from ..experiments.comparison import Comparison
+    from ..experiments.comparison import Comparison, Finding
 
 TimeLimitFlag = Annotated[
     str | None, Option("--time-limit", metavar="SECONDS", help="CPU seconds for each run: a number, or as in n/100.")
+]
+TimeLimitsFlag = Annotated[
+    list[str] | None,
+    Option("--time-limit", metavar="SECONDS", help="CPU seconds for each run: a number, or as in n/100. Repeatable."),
 ]
 EffortFlag = Annotated[float, Option("--effort", metavar="FRACTION", help="Multiplies I_ILS.")]
 SetFlag = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting for all the runs.")]
@@ -39,7 +43,7 @@ def compare(
     cpu_seconds: Annotated[
         float | None, Option("--cpu-seconds", metavar="SECONDS", help="The most that --until-decided may spend.")
     ] = None,
-    time_limit: TimeLimitFlag = None,
+    time_limit: TimeLimitsFlag = None,
     effort: EffortFlag = 1.0,
     preset: Annotated[
         str | None, Option("--preset", metavar="NAME", help="For revisions and versions that name none (default).")
@@ -60,10 +64,11 @@ def compare(
 
     A SOLVER is a preset, a preset file, tree (the working tree), git:REVISION, version:HASH, pyvrp, ortools, or the
     TOML file that declares a program. Overrides follow after commas. Without --time-limit, each solver runs its own
-    count of iterations.
+    count of iterations. With several, each limit gets its own verdicts.
 
     Examples:
       vrptune compare paper default --instances synthetic-small --time-limit 0.5
+      vrptune compare paper paper,n_p=5..7 --instances paper-large:200 --time-limit n/1000 --time-limit n/100
       vrptune compare git:main tree --instances paper-medium --effort 0.2 --until-decided --cpu-seconds 600
       vrptune compare git:main tree --seeds 10 --fail-on-regression
       vrptune compare paper paper,n_p=8..10,label=wider --effort 0.1
@@ -98,12 +103,17 @@ def compare(
 
 def _exit_on_regression(result: "Comparison") -> None:
     if result.regressions:
-        say("Regression: " + ", ".join(f"{found.solver} in {found.group}" for found in result.regressions) + ".")
+        say(f"Regression: {_listed(result.regressions)}.")
         raise Exit(1)
     undecided = [found for found in result.findings if found.kind != "size" and found.on_these.verdict == "undecided"]
     if undecided:
-        names = ", ".join(f"{found.solver} in {found.group}" for found in undecided)
-        say(f"No regression was shown, but these verdicts are undecided: {names}.")
+        say(f"No regression was shown, but these verdicts are undecided: {_listed(undecided)}.")
+
+
+def _listed(findings: list["Finding"]) -> str:
+    from ..experiments.comparison import at_limit
+
+    return ", ".join(at_limit(f"{found.solver} in {found.group}", found.time_limit) for found in findings)
 
 
 def _parse_classes(assignments: list[str]) -> dict[str, list[str]]:
@@ -117,11 +127,11 @@ def _parse_classes(assignments: list[str]) -> dict[str, list[str]]:
 
 
 def _show(result: "Comparison") -> None:
-    from ..experiments.comparison import footnotes, like_these_text, time_text
+    from ..experiments.comparison import at_limit, footnotes, like_these_text, time_text
     from ..experiments.reports import Number
 
     show(result.answer)
-    for solver in dict.fromkeys(finding.solver for finding in result.findings):
+    for limit, solver in dict.fromkeys((finding.time_limit, finding.solver) for finding in result.findings):
         rows = [
             (
                 finding.group,
@@ -133,10 +143,10 @@ def _show(result: "Comparison") -> None:
                 like_these_text(finding, forecast=False),
             )
             for finding in result.findings
-            if finding.solver == solver
+            if (finding.time_limit, finding.solver) == (limit, solver)
         ]
         columns = ("", "pairs", "cost [95%]", "won/tied/lost", "time", "on these instances", "on others like them")
-        print_table(columns, rows, f"\n{solver} against {result.reference}")
+        print_table(columns, rows, at_limit(f"\n{solver} against {result.reference}", limit))
     if notes := [*footnotes(result.findings), *filter(None, [result.advice])]:
         show("\n" + "\n".join(notes))
     show_summary(result.summary)

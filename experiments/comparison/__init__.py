@@ -12,11 +12,12 @@ from .grid import (
     known_mean,
     map_of,
     run_grid,
+    run_grids,
     seconds_for,
 )
-from .limits import TimeLimit, early_stops, limit_text, shortest_first, time_limits
+from .limits import TimeLimit, at_limit, early_stops, limit_text, shortest_first, time_limits
 from .matching import time_to_match
 from .report import comparison_page
 from .timing import timed_together
-from .verdicts import Rules, judge
+from .verdicts import Rules, judge, judge_each_limit
 from .wording import footnotes, like_these_text, time_text

@@ -21,6 +21,7 @@ from ..reports import (
 )
 from .findings import Finding
 from .grid import LEAST_COST, Grid, known_mean
+from .limits import limit_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,6 +57,28 @@ def intervals(findings: Sequence[Finding], reference: str, margin: float) -> Cha
     height = min(12, 1.0 + len(names) * (0.13 + 0.06 * len(solvers)))
     caption = "Change in cost on these instances, with 95% intervals. The grey band is the margin of equivalence."
     return Chart("verdicts", caption, draw, (PAGE_WIDTH, height))
+
+
+def change_by_limit(overall: Sequence[Finding], reference: str, margin: float) -> Chart:
+    """Return the chart of each solver's overall change in cost at each time limit, in which a crossover shows."""
+    solvers = list(dict.fromkeys(finding.solver for finding in overall))
+    names = [short(limit_text(finding.time_limit), 24) for finding in overall if finding.solver == solvers[0]]
+
+    def draw(figure: "Figure") -> None:
+        axes = figure.subplots()
+        axes.axhspan(-margin, margin, color="0.9", linewidth=0)
+        axes.axhline(0, color="0.4", linewidth=0.6)
+        for index, solver in enumerate(solvers):
+            changes = [finding.on_these.change for finding in overall if finding.solver == solver]
+            places = np.arange(len(names)) + 0.2 * ((index + 0.5) / len(solvers) - 0.5)
+            estimates = [change.estimate for change in changes]
+            axes.errorbar(places, estimates, yerr=error_bars(changes), label=short(solver), **series(index + 1))
+        axes.set_xticks(range(len(names)), names)
+        axes.set(xlabel="Time limit of a run", xlim=(-0.5, len(names) - 0.5), ylabel="Change in cost (%)")
+        _legend(figure, solvers)
+
+    caption = f"Change in cost against {reference}, with 95% intervals. The grey band is the margin of equivalence."
+    return Chart("time-limits", caption, draw, (PAGE_WIDTH, 2.7))
 
 
 def _gaps(grid: Grid) -> NDArray:

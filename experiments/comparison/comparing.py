@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from fnmatch import fnmatchcase
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,12 +20,12 @@ from ..job_options import JobOptions
 from ..jobs import Job, TimeEstimate, estimate_time, parse_solver
 from ..reports import write_page
 from ..runs import RunSpec, Solver
-from .findings import Finding, Stop
-from .grid import Entry, Grid, Instances, gather_instances, run_grid, seconds_for
+from .findings import Finding, Stop, by_time_limit
+from .grid import Entry, Grid, Instances, gather_instances, run_grids, seconds_for, stored_grids
+from .limits import TimeLimit, at_limit, early_stops, shortest_first, time_limits, trial_names
 from .report import comparison_page
-from .same_code import same_code
 from .sequential import SequentialComparison
-from .verdicts import Rules, judge
+from .verdicts import Rules, judge_each_limit
 from .wording import advice, answer
 
 DEFAULT_SEEDS = 5
@@ -58,11 +59,13 @@ class Comparison:
         return [finding for finding in self.findings if finding.regression]
 
     def to_json(self) -> dict[str, Any]:
+        where = ("solver", "group", "time_limit")
+        regressions = [finding.to_json() for finding in self.regressions]
         return {
             "answer": self.answer,
             "reference": self.reference,
             "verdicts": [finding.to_json() for finding in self.findings],
-            "regressions": [{"solver": finding.solver, "group": finding.group} for finding in self.regressions],
+            "regressions": [{key: found[key] for key in where if key in found} for found in regressions],
             "advice": self.advice,
             "stop": self.stop,
             "estimate": self.estimate.to_json(),
@@ -77,7 +80,7 @@ def compare(
     seeds: int | None = None,
     until_decided: bool = False,
     cpu_seconds: float | None = None,
-    time_limit: float | str | None = None,
+    time_limit: TimeLimit | Sequence[TimeLimit] | None = None,
     effort: float = 1.0,
     preset: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -92,10 +95,12 @@ def compare(
     Each solver runs `seeds` seeds on each instance, by default 5. With `until_decided` that is the first round, by
     default 1, and seeds are added until every verdict is in or `cpu_seconds` are spent.
 
-    `time_limit` is in CPU seconds, a number or a formula of `n`. Without it, each solver runs its own iterations times
-    `effort`. `preset` serves revisions that name none, and `settings` serve all solvers. `margin` is the change in
-    cost, in per cent, that counts as none. `classes` maps a class's name to patterns of instance names. `more` are
-    fields of JobOptions, such as `workspace` and `workers`, and instance options, such as `pickups`.
+    `time_limit` is in CPU seconds, a number or a formula of `n`. A list of limits gives a verdict for each, and each
+    finding then has its `time_limit`. Without a limit, each solver runs its own iterations times `effort`.
+
+    `preset` serves revisions that name none, and `settings` serve all solvers. `margin` is the change in cost, in per
+    cent, that counts as none. `classes` maps a class's name to patterns of instance names. `more` are fields of
+    JobOptions, such as `workspace` and `workers`, and instance options, such as `pickups`.
     """
     options, instance_options = split_options(options, more)
     _check(solvers, margin, until_decided, cpu_seconds)
@@ -105,59 +110,70 @@ def compare(
     problems = gather_instances(instances, instance_options)
     entries = _classified(problems, classes or {})
     seeds = (1 if until_decided else DEFAULT_SEEDS) if seeds is None else seeds
-    check_seeds(seeds, len(rivals) * len(problems))
-    rivals, time_limit, notes = _on_equal_terms(rivals, labels, time_limit)
+    limits, notes = _on_equal_terms(rivals, labels, shortest_first(time_limits(time_limit), problems))
+    check_seeds(seeds, len(limits) * len(rivals) * len(problems))
+    time_limited = limits[0] is not None
+    if time_limited:
+        rivals = [solver.using_whole_time() for solver in rivals]
     caveats = [library_caveat(label, solver.snapshot, problems) for label, solver in zip(labels, rivals, strict=True)]
     caveats = list(filter(None, caveats))
-    limits = [seconds_for(time_limit, problem) for problem in problems]
+    seconds = [[seconds_for(limit, problem) for problem in problems] for limit in limits]
 
-    def make_run(solver: int, instance: int, seed: int) -> RunSpec:
+    def make_run(limit: int, solver: int, instance: int, seed: int) -> RunSpec:
         try:
-            return RunSpec(rivals[solver], problems[instance], seed, limits[instance], effort)
+            return RunSpec(rivals[solver], problems[instance], seed, seconds[limit][instance], effort)
         except InputError as error:
             raise InputError(f"solver {rivals[solver].label!r}: {error}") from None
 
-    def result_of(grid: Grid, findings: Sequence[Finding], stop: Stop | None) -> dict[str, Any]:
-        return {
-            "answer": answer(findings, labels[0], margin, time_limited=time_limit is not None),
-            "grid": grid.to_json(),
+    def result_of(grids: Sequence[Grid], findings: Sequence[Finding], stop: Stop | None) -> dict[str, Any]:
+        stopped = _early_stops(grids, limits)
+        result = {
+            "answer": answer(findings, labels[0], margin, time_limited, stopped),
             "solvers": described,
             "margin": margin,
             "first_look": rules.first_look,
             "stop": stop,
-            "time_limit": time_limit,
             "effort": effort,
             "options": instance_options,
             "caveats": caveats,
         }
+        if len(limits) == 1:
+            result |= {"grid": grids[0].to_json(), "time_limit": limits[0]}
+        else:
+            result |= {"grids": [grid.to_json() for grid in grids], "time_limit": limits}
+        return result | {"early_stops": stopped} if stopped else result
 
-    runs = [make_run(*place) for place in np.ndindex(len(rivals), len(problems), seeds)]
-    budgets = sorted(zip((problem.key for problem in problems), limits, strict=True))
+    places = list(np.ndindex(len(rivals), len(problems), seeds))
+    runs = [[make_run(limit, *place) for place in places] for limit in range(len(limits))]
+    # Each instance with its seconds at each limit. How the limits were spelled or ordered is no part of the job's id.
+    budgets = sorted(zip((problem.key for problem in problems), *seconds, strict=True))
     with Job("compare", {"solvers": described, "instances": budgets, "effort": float(effort)}, options) as job:
         for note in notes + caveats:
             job.watcher.say(note)
-        expected = estimate_time(job, runs, always_measure=estimate_only)
+        expected = estimate_time(job, list(chain(*runs)), always_measure=estimate_only)
         forecast = str(expected).replace("This", "The first round", until_decided)
         if estimate_only:
             return Comparison(forecast, labels[0], [], expected, nothing_run(expected))
         job.watcher.say(forecast)
-        stored, first_look = _earlier_seeds(job, len(rivals), entries)
+        stored, first_look = _earlier_seeds(job, len(limits), len(rivals), entries)
         rules = Rules(margin, (0 if until_decided else seeds) if first_look is None else first_look)
         stop = None
         if until_decided:
-            rounds = SequentialComparison(job, labels, entries, make_run, rules, cpu_seconds or math.inf)
-            grid, stop = rounds.run(
-                stored, seeds, lambda grid, found: job.history.set_result(job.id, result_of(grid, found, "interrupted"))
-            )
+
+            def save(grids: Sequence[Grid], findings: Sequence[Finding]) -> None:
+                job.history.set_result(job.id, result_of(grids, findings, "interrupted"))
+
+            rounds = SequentialComparison(job, labels, entries, limits, make_run, rules, cpu_seconds or math.inf)
+            grids, stop = rounds.run(stored, seeds, save)
         else:
-            grid = run_grid(job, labels, entries, runs)
-        findings = judge(grid, rules)
-        result = result_of(grid, findings, stop)
+            grids = run_grids(job, labels, entries, runs, trial_names(labels, limits))
+        findings = judge_each_limit(grids, limits, rules)
+        result = result_of(grids, findings, stop)
         summary = job.finish(
             result, lambda: write_page(comparison_page(job.history, job.id), job.folder), _headline(findings)
         )
     return Comparison(
-        result["answer"], labels[0], findings, expected, summary, advice(grid, findings, rules, stop), stop
+        result["answer"], labels[0], findings, expected, summary, advice(grids[0], findings, rules, stop), stop
     )
 
 
@@ -175,40 +191,52 @@ def _check(solvers: Sequence[Any], margin: float, until_decided: bool, cpu_secon
 
 
 def _on_equal_terms(
-    solvers: Sequence[Solver], labels: Sequence[str], time_limit: float | str | None
-) -> tuple[list[Solver], float | str | None, list[str]]:
-    """The solvers and the time limit as they will run, and what the user should be told about that."""
-    reference, rivals, notes = solvers[0], [solvers[0]], []
-    for label, solver in zip(labels[1:], solvers[1:], strict=True):
-        if solver.definition() == reference.definition():
-            notes.append(f"{label} has the same source and settings as {labels[0]}, so they share their runs.")
-        elif solver.snapshot.version != reference.snapshot.version and same_code(solver.snapshot, reference.snapshot):
-            notes.append(f"{label}'s source differs from {labels[0]}'s only in comments or layout, so one serves both.")
-            solver = replace(solver, snapshot=reference.snapshot)
-        rivals.append(solver)
-    if time_limit is None and (without_budget := [solver.label for solver in rivals if solver.needs_time_limit]):
-        time_limit = FALLBACK_LIMIT
-        notes.append(f"{without_budget[0]} has no budget of its own, so every run gets {time_limit} CPU seconds.")
-    if time_limit is None and len({solver.preset for solver in rivals}) > 1:
+    solvers: Sequence[Solver], labels: Sequence[str], limits: Sequence[TimeLimit]
+) -> tuple[list[TimeLimit | None], list[str]]:
+    """Return the time limits that the runs will have, or `[None]`, and what the user should be told about the terms."""
+    notes = [
+        f"{label} has the same source and settings as {labels[0]}, so they share their runs."
+        for label, solver in zip(labels[1:], solvers[1:], strict=True)
+        if solver.definition() == solvers[0].definition()
+    ]
+    if limits:
+        return list(limits), notes
+    if without_budget := [solver.label for solver in solvers if solver.needs_time_limit]:
+        notes.append(f"{without_budget[0]} has no budget of its own, so every run gets {FALLBACK_LIMIT} CPU seconds.")
+        return [FALLBACK_LIMIT], notes
+    if len({solver.preset for solver in solvers}) > 1:
         notes.append("With no --time-limit, each solver runs its own iterations, so their times will differ.")
-    return rivals, time_limit, notes
+    return [None], notes
 
 
-def _earlier_seeds(job: Job, solvers: int, entries: Sequence[Entry]) -> tuple[NDArray, int | None]:
-    """What the job's last result had: the seeds by solver and instance, and those of its first look, if any."""
-    counts = np.zeros((solvers, len(entries)), dtype=int)
+def _early_stops(grids: Sequence[Grid], limits: Sequence[TimeLimit | None]) -> dict[str, float]:
+    """Return the share of its time limit that each solver used, where that is too little for equal time."""
+    stopped: dict[str, float] = {}
+    for grid, names in zip(grids, trial_names(grids[0].labels, limits), strict=True):
+        name_of = dict(zip(grid.labels, names, strict=True))
+        stopped |= {name_of[label]: share for label, share in early_stops(grid).items()}
+    return stopped
+
+
+def _earlier_seeds(job: Job, limits: int, solvers: int, entries: Sequence[Entry]) -> tuple[NDArray, int | None]:
+    """Return the seeds of the job's last result by limit, solver and instance, and those of its first look, if any."""
+    counts = np.zeros((limits, solvers, len(entries)), dtype=int)
     if not (result := job.history.job(job.id).result):
         return counts, None
-    grid, places = result["grid"], {entry.key: place for place, entry in enumerate(entries)}
-    seeds = len(grid["keys"]) // (solvers * len(grid["instances"]))
-    counts[:, [places[entry["key"]] for entry in grid["instances"]]] = grid.get("counts", seeds)
+    places = {entry.key: place for place, entry in enumerate(entries)}
+    for own_counts, grid in zip(counts, stored_grids(result), strict=True):
+        seeds = len(grid["keys"]) // (solvers * len(grid["instances"]))
+        own_counts[:, [places[entry["key"]] for entry in grid["instances"]]] = grid.get("counts", seeds)
     return counts, result.get("first_look", seeds)
 
 
 def _headline(findings: Sequence[Finding]) -> dict[str, float]:
-    """For MLflow's list of jobs: the second solver against the first."""
-    change = findings[0].on_these.change.estimate
-    return {"cost_change_percent": change} if math.isfinite(change) else {}
+    """Return the metrics for MLflow's list of jobs: the second solver against the first, at each time limit."""
+    changes = {
+        at_limit("cost_change_percent", limit): own[0].on_these.change.estimate
+        for limit, own in by_time_limit(findings).items()
+    }
+    return {name: change for name, change in changes.items() if math.isfinite(change)}
 
 
 def split_options(options: JobOptions | None, more: Mapping[str, Any]) -> tuple[JobOptions, dict[str, Any]]:

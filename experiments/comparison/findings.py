@@ -74,6 +74,7 @@ class Finding:
     timed_together: bool  # if not, `time_ratio` may only show that the machine's speed changed
     pairs: int
     maps: int
+    time_limit: float | str | None = None  # set only if the comparison has several
 
     @property
     def few_maps(self) -> bool:
@@ -87,6 +88,8 @@ class Finding:
 
     def to_json(self) -> dict[str, Any]:
         plain = {name: finite(value) for name, value in asdict(self).items()}
+        if self.time_limit is None:
+            del plain["time_limit"]
         for question, unit in (("on_these", "seeds"), ("like_these", "instances")):
             answer = getattr(self, question)
             plain[question] = {
@@ -97,6 +100,14 @@ class Finding:
                 f"more_{unit}": answer.more,
             }
         return plain
+
+
+def by_time_limit(findings: Sequence[Finding]) -> dict[float | str | None, list[Finding]]:
+    """Group the findings by their time limit, in their order. With fewer than two limits, the only key is None."""
+    grouped: dict[float | str | None, list[Finding]] = {}
+    for finding in findings:
+        grouped.setdefault(finding.time_limit, []).append(finding)
+    return grouped
 
 
 def finite(value: Any) -> Any:

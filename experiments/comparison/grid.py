@@ -138,6 +138,11 @@ def finished_result(history: History, job_id: str) -> Mapping[str, Any]:
     return result
 
 
+def stored_grids(result: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """Return the grids of a comparison's stored result: one for each time limit, or else a single one."""
+    return result["grids"] if "grids" in result else [result["grid"]]
+
+
 def known_mean(values: NDArray, axis: int | None = None) -> Any:
     """Like `np.nanmean`, but without a warning where every value is NaN."""
     count = np.isfinite(values).sum(axis=axis)
@@ -185,12 +190,29 @@ def interleaved(variants: int, instances: int, seeds: int) -> list[int]:
 
 def run_grid(job: Job, labels: Sequence[str], instances: Sequence[Entry], runs: Sequence[RunSpec]) -> Grid:
     """Make the runs, which are ordered as a grid's records are."""
-    each = len(runs) // len(labels)
-    order = interleaved(len(labels), len(instances), each // len(instances))
-    records = dict(
-        zip(order, run_variants(job, [(labels[index // each], runs[index]) for index in order]), strict=True)
-    )
-    return Grid(labels, instances, [records[index] for index in range(len(runs))])
+    return run_grids(job, labels, instances, [runs], [labels])[0]
+
+
+def run_grids(
+    job: Job,
+    labels: Sequence[str],
+    instances: Sequence[Entry],
+    runs_by_grid: Sequence[Sequence[RunSpec]],
+    names_by_grid: Sequence[Sequence[str]],
+) -> list[Grid]:
+    """Make the runs of several grids of one shape together, so that no worker waits between two grids.
+
+    `names_by_grid` has the names under which MLflow shows each grid's variants.
+    """
+    runs_per_variant = len(runs_by_grid[0]) // len(labels)
+    order = interleaved(len(labels), len(instances), runs_per_variant // len(instances))
+    places = [(grid, index) for grid in range(len(runs_by_grid)) for index in order]
+    named_runs = [(names_by_grid[grid][index // runs_per_variant], runs_by_grid[grid][index]) for grid, index in places]
+    records = dict(zip(places, run_variants(job, named_runs), strict=True))
+    return [
+        Grid(labels, instances, [records[grid, index] for index in range(len(runs))])
+        for grid, runs in enumerate(runs_by_grid)
+    ]
 
 
 def run_variants(job: Job, runs: Sequence[tuple[str, RunSpec]]) -> list[RunRecord]:

@@ -54,6 +54,18 @@ def limit_text(limit: TimeLimit | None) -> str:
     return f"{limit:g} s" if isinstance(limit, float) else f"{limit} s"
 
 
+def at_limit(name: str, limit: TimeLimit | None) -> str:
+    """Return the name followed by the limit, as in `paper at n/300 s`, or the name alone if the limit is None."""
+    return name if limit is None else f"{name} at {limit_text(limit)}"
+
+
+def trial_names(labels: Sequence[str], limits: Sequence[TimeLimit | None]) -> list[list[str]]:
+    """Return a name for each limit and solver. It is the solver's label, with the limit if there are several."""
+    if len(limits) == 1:
+        return [list(labels)]
+    return [[at_limit(label, limit) for label in labels] for limit in limits]
+
+
 def early_stops(grid: Grid) -> dict[str, float]:
     """Return the solvers that stopped well before their time limit, each with the mean share of it that it used."""
     stopped = {}

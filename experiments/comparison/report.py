@@ -2,58 +2,121 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..history import History
 from ..jobs import comparable_runs
-from ..reports import Block, Cell, Number, Page, Paragraph, Section, Table, provenance
+from ..reports import Block, Cell, Chart, Number, Page, Paragraph, Section, Table, provenance
 from . import charts
 from .curves import curve_section
-from .findings import Finding
-from .grid import Grid, finished_result, known_mean
+from .findings import Finding, by_time_limit
+from .grid import Grid, finished_result, known_mean, stored_grids
+from .limits import TimeLimit, at_limit, limit_text
 from .records import record_sections
-from .verdicts import FIRST_LOOK_SHARE, LEVEL, Rules, judge
+from .verdicts import FIRST_LOOK_SHARE, LEVEL, Rules, judge_each_limit
 from .wording import advice, answer, footnotes, like_these_text, plural
 
 
 def comparison_page(history: History, job_id: str) -> Page:
+    """Return a comparison's page. With several time limits, it opens with an overview and has sections for each."""
     result = finished_result(history, job_id)
-    grid = Grid.from_json(result["grid"], comparable_runs(history, job_id))
-    rules, stop = Rules(result["margin"], result.get("first_look", grid.seeds)), result.get("stop")
-    findings = judge(grid, rules)
-    reference, *others = grid.labels
+    records = comparable_runs(history, job_id)
+    grids = [Grid.from_json(stored, records) for stored in stored_grids(result)]
+    limits = result["time_limit"] if len(grids) > 1 else [result["time_limit"]]
+    rules = Rules(result["margin"], result.get("first_look", grids[0].seeds))
+    findings = judge_each_limit(grids, limits, rules)
+    reference, *others = grids[0].labels
 
-    verdicts: list[Block] = [Paragraph(f"{_budget(grid, result)} {advice(grid, findings, rules, stop)}")]
-    verdicts += map(Paragraph, result.get("caveats", ()))
-    for number, solver in enumerate(others, 1):
-        own = [finding for finding in findings if finding.solver == solver]
-        suffix = f"-{number}" if len(others) > 1 else ""
-        verdicts += [verdict_table(own, reference, f"verdicts{suffix}"), _detail_table(own, f"details{suffix}")]
-    verdicts += map(Paragraph, footnotes(findings))
-    verdicts.append(charts.intervals(findings, reference, result["margin"]))
+    terms = f"{_budget(grids, result)} {advice(grids[0], findings, rules, result.get('stop'))}"
+    introduction: list[Block] = [Paragraph(text) for text in (terms, *result.get("caveats", ()))]
+    curves = history.packed_curves(job_id)
+    if len(grids) == 1:
+        sections = [
+            Section("Verdicts", introduction + _verdicts(findings, reference, rules.margin)),
+            *_measurements(grids[0], findings, curves),
+            Section("Routes", charts.route_maps(grids[0], history)),
+        ]
+    else:
+        verdicts, measurements = [], []
+        for number, (grid, (limit, own)) in enumerate(zip(grids, by_time_limit(findings).items(), strict=True), 1):
+            verdicts.append(_of_limit(Section("Verdicts", _verdicts(own, reference, rules.margin)), limit, number))
+            measurements += [_of_limit(section, limit, number) for section in _measurements(grid, own, curves)]
+        sections = [
+            Section("Verdicts by time limit", introduction + _overview(findings, reference, rules.margin)),
+            *verdicts,
+            *measurements,
+            Section(at_limit("Routes", limits[-1]), charts.route_maps(grids[-1], history)),
+        ]
+    sections.append(Section("How to read the verdicts", _method(rules.margin, len(limits))))
+    sections.append(_origin(history, job_id, grids, result))
+    time_limited = result["time_limit"] is not None
+    said = answer(findings, reference, rules.margin, time_limited, result.get("early_stops"))
+    return Page(f"{', '.join(others)} against {reference}", said, sections)
 
-    solvers = [
-        (label, about["version"], about["preset"], ", ".join(f"{k}={v}" for k, v in about["settings"].items()))
-        for label, about in zip(grid.labels, result["solvers"], strict=True)
+
+def _overview(findings: Sequence[Finding], reference: str, margin: float) -> list[Block]:
+    """Return a table and a chart of the overall verdicts at all the time limits."""
+    overall = [finding for finding in findings if finding.kind == "overall"]
+    rows = [
+        (
+            limit_text(finding.time_limit),
+            finding.solver,
+            Number.of(finding.on_these.change),
+            finding.on_these.describe("seed"),
+            like_these_text(finding),
+        )
+        for finding in overall
     ]
-    origin = provenance(history, job_id, grid.records)
-    listing = Table("solvers", "The solvers.", ("Solver", "Version", "Preset", "Settings"), solvers)
-    options = [Paragraph(f"Instance options: {json.dumps(result['options'])}")] if result["options"] else []
+    columns = ("Time limit", "Solver", "Cost on these", "On these instances", "On instances like these")
+    caption = f"Change in cost against {reference} over all instances, with 95% intervals. Below 0 is cheaper."
+    return [Table("time-limits", caption, columns, rows), charts.change_by_limit(overall, reference, margin)]
+
+
+def _verdicts(findings: Sequence[Finding], reference: str, margin: float) -> list[Block]:
+    """Return the tables and the chart of the findings at one time limit."""
+    solvers = list(dict.fromkeys(finding.solver for finding in findings))
+    blocks: list[Block] = []
+    for number, solver in enumerate(solvers, 1):
+        own = [finding for finding in findings if finding.solver == solver]
+        suffix = f"-{number}" if len(solvers) > 1 else ""
+        blocks += [verdict_table(own, reference, f"verdicts{suffix}"), _detail_table(own, f"details{suffix}")]
+    blocks += map(Paragraph, footnotes(findings))
+    blocks.append(charts.intervals(findings, reference, margin))
+    return blocks
+
+
+def _measurements(grid: Grid, findings: Sequence[Finding], curves: Mapping[str, bytes]) -> list[Section]:
+    """Return the sections that describe the runs at one time limit, and hold no verdict."""
     together = all(finding.timed_together for finding in findings if finding.kind == "overall")
-    sections = [
-        Section("Verdicts", verdicts),
+    return [
         *record_sections(grid),
         Section("Cost and time", [charts.profiles(grid), charts.cost_against_time(grid, together)]),
-        curve_section(grid, history.packed_curves(job_id), together),
+        curve_section(grid, curves, together),
         Section("By instance", [_instance_table(grid)]),
-        Section("Routes", charts.route_maps(grid, history)),
-        Section("How to read the verdicts", _method(result["margin"])),
-        Section(origin.title, [listing, *options, *origin.blocks]),
     ]
-    said = answer(findings, reference, rules.margin, time_limited=result["time_limit"] is not None)
-    return Page(f"{', '.join(others)} against {reference}", said, sections)
+
+
+def _of_limit(section: Section, limit: TimeLimit | None, number: int) -> Section:
+    """Put the limit into the section's title, and its number into the names of its files, which must be unique."""
+    blocks = [
+        replace(block, name=f"limit-{number}-{block.name}") if isinstance(block, Table | Chart) else block
+        for block in section.blocks
+    ]
+    return Section(at_limit(section.title, limit), blocks)
+
+
+def _origin(history: History, job_id: str, grids: Sequence[Grid], result: Mapping[str, Any]) -> Section:
+    solvers = [
+        (label, about["version"], about["preset"], ", ".join(f"{k}={v}" for k, v in about["settings"].items()))
+        for label, about in zip(grids[0].labels, result["solvers"], strict=True)
+    ]
+    origin = provenance(history, job_id, [record for grid in grids for record in grid.records])
+    listing = Table("solvers", "The solvers.", ("Solver", "Version", "Preset", "Settings"), solvers)
+    options = [Paragraph(f"Instance options: {json.dumps(result['options'])}")] if result["options"] else []
+    return Section(origin.title, [listing, *options, *origin.blocks])
 
 
 def verdict_table(findings: Sequence[Finding], reference: str, name: str = "verdicts") -> Table:
@@ -126,10 +189,14 @@ def _instance_table(grid: Grid) -> Table:
     return Table("instances", "Means over the runs that did not fail.", columns, rows)
 
 
-def _budget(grid: Grid, result: Mapping[str, Any]) -> str:
-    fewest = int(grid.seed_counts.min())
-    seeds = f"{fewest} to " * (fewest < grid.seeds) + plural(grid.seeds, "seed")
+def _budget(grids: Sequence[Grid], result: Mapping[str, Any]) -> str:
+    fewest = min(int(grid.seed_counts.min()) for grid in grids)
+    most = max(grid.seeds for grid in grids)
+    seeds = f"{fewest} to " * (fewest < most) + plural(most, "seed")
     shared = f"The solvers ran on the same instances with the same seeds: {seeds} on each instance."
+    if len(grids) > 1:
+        *shorter, longest = map(limit_text, result["time_limit"])
+        return f"{shared} Each time limit had runs of its own, with {', '.join(shorter)} and {longest} of CPU time."
     if result["time_limit"] is not None:
         return f"{shared} Each run had {result['time_limit']} CPU seconds."
     return (
@@ -138,7 +205,7 @@ def _budget(grid: Grid, result: Mapping[str, Any]) -> str:
     )
 
 
-def _method(margin: float) -> list[Block]:
+def _method(margin: float, limits: int) -> list[Block]:
     texts = [
         "Two runs with the same instance and seed are a pair, and the tests use the difference within each pair. "
         "Changes in cost are geometric means, in which each instance weighs the same. “On these instances” asks "
@@ -156,4 +223,10 @@ def _method(margin: float) -> list[Block]:
         "Failed runs are counted apart from cost, and compared by McNemar's test. A solver might fail on just its bad "
         "runs, so the intervals allow for it having lost each such pair by as much as it lost any other.",
     ]
+    if limits > 1:
+        texts.append(
+            f"The {limits} time limits share the significance level equally, so the chance of any false verdict is "
+            f"{LEVEL:.0%} over all of them together. A crossover is a solver that is better at one limit and worse at "
+            "another."
+        )
     return [Paragraph(text) for text in texts]

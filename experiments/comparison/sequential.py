@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from ..jobs import Job
 from ..runs import RunRecord, RunSpec
 from ..statistics import TIE
-from .findings import Finding, Stop, groups_of
+from .findings import Finding, Stop, by_time_limit, groups_of
 from .grid import Entry, Grid, known_mean, run_variants
-from .verdicts import Rules, judge
+from .limits import TimeLimit, trial_names
+from .verdicts import Rules, judge_each_limit
 from .wording import EvidenceLog
 
 GROWTH = 0.2  # a round adds this share to a group's seeds, and at least one
@@ -23,8 +24,9 @@ MOST_SEEDS = 1000
 
 
 class Slot(NamedTuple):
-    """One seed on one instance, and the solvers that are still to run it."""
+    """One seed on one instance at one time limit, and the solvers that are still to run it."""
 
+    limit: int
     instance: int
     seed: int
     solvers: list[int]
@@ -75,9 +77,11 @@ def _shares(differences: NDArray, classes: NDArray) -> NDArray:
 
 
 class SequentialComparison:
-    """Runs rounds of seeds. `make_run(solver, instance, seed)` takes the solver's and the instance's positions.
+    """Runs rounds of seeds, with one grid for each of the `limits`. Without a time limit, those are `[None]`.
 
-    `cpu_seconds` bounds what the job spends in all its calls, beyond any seeds of a first comparison with `--seeds`.
+    `make_run(limit, solver, instance, seed)` takes the positions of the limit, the solver and the instance. Counts of
+    seeds are arrays by limit, solver and instance. `cpu_seconds` bounds what the job spends in all its calls, beyond
+    any seeds of a first comparison with `--seeds`.
     """
 
     def __init__(
@@ -85,50 +89,58 @@ class SequentialComparison:
         job: Job,
         labels: Sequence[str],
         entries: Sequence[Entry],
-        make_run: Callable[[int, int, int], RunSpec],
+        limits: Sequence[TimeLimit | None],
+        make_run: Callable[[int, int, int, int], RunSpec],
         rules: Rules,
         cpu_seconds: float = math.inf,
     ) -> None:
-        self._job, self._labels, self._entries, self._make_run = job, labels, entries, make_run
-        self._rules, self._budget = rules, cpu_seconds
-        self._cells: list[list[list[RunRecord]]] = [[[] for _ in entries] for _ in labels]
+        self._job, self._labels, self._entries, self._limits = job, labels, entries, limits
+        self._make_run, self._rules, self._budget = make_run, rules, cpu_seconds
+        self._shape = len(limits), len(labels), len(entries)
+        self._cells: dict[tuple[int, ...], list[RunRecord]] = {place: [] for place in np.ndindex(self._shape)}
         self._charges: dict[str, float] = {}  # by run key
 
-    def run(self, stored: NDArray, seeds: int, save: Callable[[Grid, list[Finding]], None]) -> tuple[Grid, Stop]:
+    def run(
+        self, stored: NDArray, seeds: int, save: Callable[[list[Grid], list[Finding]], None]
+    ) -> tuple[list[Grid], Stop]:
         """Go on from the `stored` seed counts, with at least `seeds` everywhere. `save` is called after each round."""
         self._run(self._slots(stored))
         within_budget, log = self._extend(np.maximum(stored, seeds)), EvidenceLog(self._job.watcher)
         while True:
-            grid = self._grid()
-            findings = judge(grid, self._rules)
-            save(grid, findings)
-            log.add(findings, len(grid.records), self._spent)
-            if len(grid.instances) < len(self._entries):
-                return grid, "budget"
+            grids, counts = self._grids(), self._counts()
+            findings = judge_each_limit(grids, self._limits, self._rules)
+            save(grids, findings)
+            log.add(findings, int(counts.sum()), self._spent)
+            if not counts.all():
+                return grids, "budget"
             if all(finding.on_these.verdict != "undecided" for finding in findings):
-                return grid, "decided"
-            wanted = next_seed_counts(grid, findings, self._job.workers)
-            if (wanted == grid.seed_counts).all():
-                return grid, "undecidable"
+                return grids, "decided"
+            judged = zip(grids, by_time_limit(findings).values(), strict=True)
+            wanted = np.array([next_seed_counts(grid, own, self._job.workers) for grid, own in judged])
+            if (wanted == counts).all():
+                return grids, "undecidable"
             if not within_budget:
-                return grid, "budget"
+                return grids, "budget"
             within_budget = self._extend(wanted)
-            if (self._counts() == grid.seed_counts).all():
-                return grid, "budget"
+            if (self._counts() == counts).all():
+                return grids, "budget"
 
     @property
     def _spent(self) -> float:
         return max(sum(self._charges.values()), self._job.cpu_seconds)
 
     def _counts(self) -> NDArray:
-        return np.array([[len(cell) for cell in row] for row in self._cells])
+        return np.reshape([len(cell) for cell in self._cells.values()], self._shape)
 
-    def _grid(self) -> Grid:
-        """It lacks the instances that the budget did not reach."""
-        counts = self._counts()
-        reached = np.flatnonzero(counts[0]).tolist()
-        records = [record for row in self._cells for cell in row for record in cell]
-        return Grid(self._labels, [self._entries[index] for index in reached], records, counts[:, reached].tolist())
+    def _grids(self) -> list[Grid]:
+        """Return each limit's grid, without the instances that the budget did not reach."""
+        grids = []
+        for limit, counts in enumerate(self._counts()):
+            reached = np.flatnonzero(counts[0]).tolist()
+            entries = [self._entries[index] for index in reached]
+            records = [record for place, cell in self._cells.items() if place[0] == limit for record in cell]
+            grids.append(Grid(self._labels, entries, records, counts[:, reached].tolist()))
+        return grids
 
     def _extend(self, wanted: NDArray) -> bool:
         """Make the missing runs, and return whether the budget allowed them all."""
@@ -139,43 +151,53 @@ class SequentialComparison:
         return True
 
     def _slots(self, wanted: NDArray) -> list[Slot]:
-        """By seed, and with the classes in turn, so that a round that is cut short is still balanced."""
+        """Return the missing slots by seed, with the classes in turn, so that a round cut short is still balanced."""
         counts, seen = self._counts(), Counter[str]()
-        turns = []
-        for entry in self._entries:
+        turns, slots = [], []
+        for instance, entry in enumerate(self._entries):
             seen[entry.instance_class] += 1
             turns.append(seen[entry.instance_class])
-        slots = [
-            Slot(instance, seed, np.flatnonzero((counts[:, instance] <= seed) & (seed < wanted[:, instance])).tolist())
-            for instance in range(len(self._entries))
-            for seed in range(counts[:, instance].min(), wanted[:, instance].max())
-        ]
-        return sorted((slot for slot in slots if slot.solvers), key=lambda slot: (slot.seed, turns[slot.instance]))
+            for limit in range(len(self._limits)):
+                made, due = counts[limit, :, instance], wanted[limit, :, instance]
+                for seed in range(made.min(), due.max()):
+                    if solvers := np.flatnonzero((made <= seed) & (seed < due)).tolist():
+                        slots.append(Slot(limit, instance, seed, solvers))
+        return sorted(slots, key=lambda slot: (slot.seed, turns[slot.instance]))
 
     def _affordable(self, slots: list[Slot]) -> list[Slot]:
-        """The first slots that the rest of the budget is expected to cover."""
+        """Return the first slots that the rest of the budget is expected to cover.
+
+        An instance gets its first seed at all the time limits or at none, so that all grids have the same instances.
+        """
         if self._budget == math.inf:
             return slots
-        means = [[np.mean([run.cpu_seconds for run in cell] or math.nan) for cell in row] for row in self._cells]
-        seconds = np.array(means)
-        if not (timed := int(np.isfinite(seconds[0]).sum())):
-            return slots[: max(1, self._job.workers // len(self._labels))]
-        if timed < len(self._entries):  # the first seed: guess from the slowest so far, and look again soon
-            seconds = np.where(np.isnan(seconds), np.nanmax(seconds, axis=1, keepdims=True), seconds)
-            slots = slots[: max(timed, self._job.workers)]
-        totals = np.cumsum([seconds[slot.solvers, slot.instance].sum() for slot in slots])
-        return slots[: np.searchsorted(totals, self._budget - self._spent, side="right")]
+        limits = len(self._limits)
+        means = [np.mean([run.cpu_seconds for run in cell] or math.nan) for cell in self._cells.values()]
+        seconds = np.reshape(means, self._shape)
+        reached = int(np.isfinite(seconds[0, 0]).sum())
+        if not reached:
+            first_instances = max(1, self._job.workers // (len(self._labels) * limits))
+            return slots[: first_instances * limits]
+        if reached < len(self._entries):  # the first seed: guess from the slowest so far, and look again soon
+            seconds = np.where(np.isnan(seconds), np.nanmax(seconds, axis=2, keepdims=True), seconds)
+            slots = slots[: max(reached, self._job.workers) * limits]
+        totals = np.cumsum([seconds[slot.limit, slot.solvers, slot.instance].sum() for slot in slots])
+        count = int(np.searchsorted(totals, self._budget - self._spent, side="right"))
+        if count < len(slots) and slots[count].seed == 0:
+            count -= count % limits
+        return slots[:count]
 
     def _run(self, slots: Sequence[Slot]) -> None:
         places = [
-            (int(solver), slot.instance, slot.seed)
+            (slot.limit, int(solver), slot.instance, slot.seed)
             for slot in slots
             for solver in np.roll(slot.solvers, slot.seed + slot.instance)  # rivals take turns to go first
         ]
         if not places:
             return
-        records = run_variants(self._job, [(self._labels[place[0]], self._make_run(*place)) for place in places])
-        for (solver, instance, seed), record in zip(places, records, strict=True):
-            self._cells[solver][instance].append(record)
+        names = trial_names(self._labels, self._limits)
+        records = run_variants(self._job, [(names[place[0]][place[1]], self._make_run(*place)) for place in places])
+        for (limit, solver, instance, seed), record in zip(places, records, strict=True):
+            self._cells[limit, solver, instance].append(record)
             if record.job == self._job.id and not record.derived and seed >= self._rules.first_look:
                 self._charges[record.key] = record.cpu_seconds

@@ -13,6 +13,7 @@ from .. import statistics
 from ..statistics import FEWEST_RUNS, Evidence, Interval, PairedRuns
 from .findings import Answer, FailureVerdict, Finding, groups_of
 from .grid import Grid, known_mean
+from .limits import TimeLimit
 
 LEVEL = 0.05
 FIRST_LOOK_SHARE = 0.8  # of the level. The rest is kept for adding seeds later.
@@ -89,6 +90,18 @@ def judge(grid: Grid, rules: Rules) -> list[Finding]:
                 )
             )
     return findings
+
+
+def judge_each_limit(grids: Sequence[Grid], limits: Sequence[TimeLimit | None], rules: Rules) -> list[Finding]:
+    """Return the findings of each time limit's grid, in the order of the limits, and corrected for their number."""
+    if len(grids) == 1:
+        return judge(grids[0], rules)
+    shared_rules = replace(rules, time_limits=len(limits))
+    return [
+        replace(finding, time_limit=limit)
+        for grid, limit in zip(grids, limits, strict=True)
+        for finding in judge(grid, shared_rules)
+    ]
 
 
 def _on_these(runs: PairedRuns, seeds: NDArray, rules: Rules, level: float) -> _Test:

@@ -1,24 +1,77 @@
 """A comparison in words, for the terminal and the report alike."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..reports import Number, short
 from ..watcher import Watcher
-from .findings import Finding, Stop
+from .findings import Finding, Stop, by_time_limit
 from .grid import Grid
+from .limits import at_limit, limit_text
 from .verdicts import LEVEL, Rules
 
 UNEQUAL_TIME = 1.25  # beyond this ratio of CPU times, the first sentence gives it
 
 
-def answer(findings: Sequence[Finding], reference: str, margin: float, time_limited: bool = False) -> str:
-    """The first sentence has each solver's overall verdict."""
-    overall = [finding for finding in findings if finding.kind == "overall"]
-    first = "; ".join(_clause(finding, reference, margin) for finding in overall)
-    count = overall[0].instances
-    sentences = [f"On {f'these {count} instances' if count > 1 else 'this instance'}, {first}."]
-    for whole in overall:
+def answer(
+    findings: Sequence[Finding],
+    reference: str,
+    margin: float,
+    time_limited: bool = False,
+    early_stops: Mapping[str, float] | None = None,
+) -> str:
+    """Return the comparison's answer. Its first sentence has each solver's overall verdict at each time limit.
+
+    `early_stops` names the solvers that stopped well before their time limit, with the share of it that they used.
+    """
+    by_limit = by_time_limit(findings)
+    clauses = []
+    for limit, own in by_limit.items():
+        verdicts = "; ".join(_clause(finding, reference, margin) for finding in own if finding.kind == "overall")
+        clauses.append(verdicts if limit is None else f"at {limit_text(limit)} a run, {verdicts}")
+    count = findings[0].instances
+    instances = f"these {count} instances" if count > 1 else "this instance"
+    sentences = [f"On {instances}, {'; '.join(clauses)}{_unequal_time(early_stops or {})}."]
+    sentences += _crossovers(findings, reference)
+    for limit, own in by_limit.items():
+        details = _details(own, reference, time_limited)
+        if details and limit is not None:
+            sentences.append(f"At {limit_text(limit)}:")
+        sentences += details
+    return " ".join(sentences)
+
+
+def _unequal_time(early_stops: Mapping[str, float]) -> str:
+    if not early_stops:
+        return ""
+    shares = [f"{name} used only {share:.0%} of its time limit" for name, share in sorted(early_stops.items())]
+    return f", but this is not a comparison at equal time: {' and '.join(shares)}"
+
+
+def _crossovers(findings: Sequence[Finding], reference: str) -> list[str]:
+    """Return a sentence for each solver and group with the verdict "better" at one limit and "worse" at another."""
+    by_group: dict[tuple[str, str, str], list[Finding]] = {}
+    for finding in findings:
+        # A class or a size that holds every instance would only repeat the overall verdict.
+        if finding.kind == "overall" or finding.instances < findings[0].instances:
+            by_group.setdefault((finding.solver, finding.kind, finding.group), []).append(finding)
+    sentences = []
+    for (solver, kind, group), own in by_group.items():
+        limits: dict[str, list[str]] = {}
+        for finding in own:
+            if finding.on_these.verdict in ("better", "worse"):
+                limits.setdefault(finding.on_these.verdict, []).append(limit_text(finding.time_limit))
+        if len(limits) == 2:
+            where = {"overall": "", "class": f" in {group}", "size": f" for {group}"}[kind]
+            first, second = (f"{verdict} at {' and '.join(texts)}" for verdict, texts in limits.items())
+            sentences.append(f"There is a crossover{where}: against {reference}, {solver} is {first}, but {second}.")
+    return sentences
+
+
+def _details(findings: Sequence[Finding], reference: str, time_limited: bool) -> list[str]:
+    """Return the sentences on classes, similar instances, failures and timing, for the findings of one time limit."""
+    sentences = []
+    for whole in (finding for finding in findings if finding.kind == "overall"):
         classes = [finding for finding in findings if finding.solver == whole.solver and finding.kind == "class"]
         parts = [
             f"{verdict} in {', '.join(names)}"
@@ -27,7 +80,7 @@ def answer(findings: Sequence[Finding], reference: str, margin: float, time_limi
         ]
         if len(classes) > 1:
             sentences.append(f"By class, {whole.solver} is {'; '.join(parts)}.")
-        if count > 1 and whole.pairs:
+        if whole.instances > 1 and whole.pairs:
             where = "other instances with the same customer locations" if whole.few_maps else "instances like these"
             sentences.append(f"On {where}, {whole.solver} is {whole.like_these.describe('instance')}.")
         if whole.failures != "none":
@@ -37,7 +90,7 @@ def answer(findings: Sequence[Finding], reference: str, margin: float, time_limi
                 f"The runs of {whole.solver} and {reference} were made at different times or on different CPU models, "
                 f"which may affect their CPU times{' and, under a time limit, their costs' * time_limited}."
             )
-    return " ".join(sentences)
+    return sentences
 
 
 def _clause(finding: Finding, reference: str, margin: float) -> str:
@@ -110,7 +163,7 @@ def plural(count: int, noun: str) -> str:
 
 
 class EvidenceLog:
-    """A table that grows by a line for each round and solver, with each verdict or the progress towards it."""
+    """A table that grows by a line for each round, limit and solver, with the progress towards each verdict."""
 
     def __init__(self, watcher: Watcher) -> None:
         self._watcher = watcher
@@ -118,8 +171,8 @@ class EvidenceLog:
 
     def add(self, findings: Sequence[Finding], runs: int, cpu_seconds: float) -> None:
         solvers = list(dict.fromkeys(finding.solver for finding in findings))
-        for solver in solvers:
-            own = [finding for finding in findings if finding.solver == solver]
+        for limit, solver in dict.fromkeys((finding.time_limit, finding.solver) for finding in findings):
+            own = [finding for finding in findings if (finding.time_limit, finding.solver) == (limit, solver)]
             shown = [own[0], *(finding for finding in own if finding.instances < own[0].instances)]
             if not self._widths:
                 names = ["runs", "CPU s", "overall cost [95%]", *(short(finding.group, 14) for finding in shown)]
@@ -127,7 +180,7 @@ class EvidenceLog:
                 self._watcher.say("Evidence so far: a verdict needs 100%, and “equiv.” is equivalent.")
                 self._say(names)
             cells = [f"{runs:,}", f"{cpu_seconds:,.1f}", str(Number.of(own[0].on_these.change))]
-            self._say([*cells, *map(_progress, shown)], solver if len(solvers) > 1 else "")
+            self._say([*cells, *map(_progress, shown)], at_limit(solver if len(solvers) > 1 else "", limit).strip())
 
     def _say(self, cells: Sequence[str], label: str = "") -> None:
         line = " ".join(cell.rjust(width) for cell, width in zip(cells, self._widths, strict=True))
