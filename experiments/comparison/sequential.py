@@ -3,12 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jobs import Job
+from ..jobs import Job, predict_seconds
 from ..runs import RunRecord, RunSpec
 from ..statistics import TIE
 from .findings import Finding, Stop, by_time_limit, groups_of
@@ -172,20 +173,28 @@ class SequentialComparison:
         if self._budget == math.inf:
             return slots
         limits = len(self._limits)
-        means = [np.mean([run.cpu_seconds for run in cell] or math.nan) for cell in self._cells.values()]
-        seconds = np.reshape(means, self._shape)
-        reached = int(np.isfinite(seconds[0, 0]).sum())
+        reached = int(np.count_nonzero(self._counts()[0, 0]))
         if not reached:
             first_instances = max(1, self._job.workers // (len(self._labels) * limits))
             return slots[: first_instances * limits]
-        if reached < len(self._entries):  # the first seed: guess from the slowest so far, and look again soon
-            seconds = np.where(np.isnan(seconds), np.nanmax(seconds, axis=2, keepdims=True), seconds)
+        if reached < len(self._entries):  # the first seed rests on predictions, so look again soon
             slots = slots[: max(reached, self._job.workers) * limits]
-        totals = np.cumsum([seconds[slot.limit, slot.solvers, slot.instance].sum() for slot in slots])
+        totals = np.cumsum(self._expected_seconds(slots))
         count = int(np.searchsorted(totals, self._budget - self._spent, side="right"))
         if count < len(slots) and slots[count].seed == 0:
             count -= count % limits
         return slots[:count]
+
+    def _expected_seconds(self, slots: Sequence[Slot]) -> list[float]:
+        """Return each slot's CPU time: that of the earlier seeds where there are some, and otherwise a prediction."""
+        means = {place: fmean(run.cpu_seconds for run in cell) for place, cell in self._cells.items() if cell}
+        places = [[(slot.limit, solver, slot.instance) for solver in slot.solvers] for slot in slots]
+        untried = list({place for own in places for place in own} - means.keys())
+        predicted = predict_seconds(self._job, [self._make_run(*place, 0) for place in untried], most_seconds=0)
+        if predicted is None:  # an outside program has failed every run so far
+            predicted = [max(means.values())] * len(untried)
+        means.update(zip(untried, predicted, strict=True))
+        return [sum(means[place] for place in own) for own in places]
 
     def _run(self, slots: Sequence[Slot]) -> None:
         places = [

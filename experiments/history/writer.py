@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import json
-import math
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,7 +11,7 @@ from typing import Any, NamedTuple
 from ...cluster import Checkpoint, Machine
 from ...solver.problem import Instance
 from ...solver.running import Snapshot
-from ..runs import RunRecord, RunSpec, canonical, restart_size
+from ..runs import RunRecord, RunSpec, canonical
 from .filters import storable
 from .packing import NO_CHECKPOINT, NO_SOLUTION, Step, pack_curve, pack_solutions, pack_steps, unpack_steps
 from .reader import History
@@ -259,12 +258,10 @@ class HistoryWriter(History):
             self.link(job_id, [key])
             return self._runs("key = ?", [key])[0]
 
-    def seconds_per_size(self, version: str, preset: str) -> float | None:
-        """CPU seconds for each unit of `restart_size` in that solver's latest runs, or None if it has none."""
+    def latest_counted_runs(self, version: str, preset: str) -> list[RunRecord]:
+        """Return that solver's latest runs without a time limit, from which the time of others can be predicted."""
         condition = "solver_version = ? AND preset = ? AND error IS NULL AND time_limit IS NULL"
-        runs = self._runs(f"{condition} ORDER BY id DESC LIMIT 200", [version, preset])
-        size = math.fsum(restart_size(run.n, run.parameters) * run.parameters.get("i_max", 1) for run in runs)
-        return math.fsum(run.cpu_seconds for run in runs) / size if runs else None
+        return self._runs(f"{condition} ORDER BY id DESC LIMIT 200", [version, preset])
 
     def _id_of(self, table: str, value: Any) -> int:
         text = canonical(value)

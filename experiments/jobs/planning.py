@@ -10,13 +10,9 @@ from .execution import checkpoint_counts
 
 
 class Plan(NamedTuple):
-    """`missing` has each run that needs work, with the number of its restarts that no other run gives.
-
-    `cpu_seconds` is None where the history has no run of a solver to judge by.
-    """
+    """`missing` has each run that needs work, with the number of its restarts that no other run gives."""
 
     stored: int
-    cpu_seconds: float | None
     missing: list[tuple[RunSpec, int]]
 
 
@@ -70,16 +66,4 @@ def estimate(
             planned[name, smaller] |= restarts
         if restarts:
             missing.append((run, len(restarts)))
-    return Plan(stored, _seconds(history, missing), missing)
-
-
-def _seconds(history: HistoryWriter, missing: list[tuple[RunSpec, int]]) -> float | None:
-    solvers = {(run.solver.snapshot.version, run.solver.preset) for run, _ in missing}
-    rates = {solver: history.seconds_per_size(*solver) for solver in solvers}
-    seconds = 0.0
-    for run, restarts in missing:
-        rate = 1.0 if run.time_limit else rates[run.solver.snapshot.version, run.solver.preset]
-        if rate is None:
-            return None
-        seconds += rate * restarts * run.restart_size
-    return seconds
+    return Plan(stored, missing)

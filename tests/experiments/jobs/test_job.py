@@ -90,7 +90,7 @@ def test_a_grid_of_budgets_runs_each_restart_once(tmp_path):
     budgets = [(i_max, i_ils) for i_max in (1, 2, 4) for i_ils in (7, 33, 100)]
     runs = [toy_run(i_max=i_max, i_ils=i_ils, diary=diary) for i_max, i_ils in budgets]
     with Job("test", {}, options(tmp_path / "grid")) as job:
-        assert job.estimate(runs) == (0, None, [(runs[-1], 4)])
+        assert job.estimate(runs) == (0, [(runs[-1], 4)])
     assert History(tmp_path / "grid").jobs() == []
     records, summary = run_job(tmp_path / "grid", runs)
     assert sorted(restart for _, restart, *_ in diary_lines(diary)) == ["0", "1", "2", "3"]
@@ -109,8 +109,7 @@ def test_more_restarts_run_only_the_missing_ones(tmp_path):
     run_job(tmp_path, [toy_run(i_max=2, i_ils=100, diary=diary)])
     with Job("test", {}, options(tmp_path)) as job:
         larger = toy_run(i_max=5, i_ils=50, diary=diary)
-        estimate = job.estimate([larger])
-        assert estimate.missing == [(larger, 3)] and estimate.cpu_seconds > 0
+        assert job.estimate([larger]).missing == [(larger, 3)]
         job.submit(larger, "larger")
         job.submit(toy_run(i_max=4, i_ils=20, diary=diary), "waits")
         job.submit(toy_run(i_max=2, i_ils=30, diary=diary), "stored")

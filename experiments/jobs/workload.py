@@ -1,0 +1,90 @@
+"""What determines the time of a run without a time limit: a rough model of it, and which runs are alike."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from ..runs import RunRecord, RunSpec
+
+# The rough model, fitted to the preset `paper` on 200 to 1,000 customers. Timings correct it, so it only has to carry
+# a measurement over to similar runs, and to tell a tiny job from a large one.
+CONSTRUCTION_SECONDS = 1.2e-5  # times the number of customers to the power of 1.5
+ITERATION_SECONDS = 2e-5  # times the customers removed, and the square root of the customers on a route
+SHARE_WITHOUT_DESCENT = 0.02  # of an iteration's time
+
+_MODELLED = ("i_max", "i_ils", "n_p")
+
+
+class Seconds(NamedTuple):
+    """A run's CPU time in two parts. Only the part that is `growing` depends on the number of iterations."""
+
+    fixed: float
+    growing: float
+
+    @property
+    def total(self) -> float:
+        return self.fixed + self.growing
+
+
+@dataclass(frozen=True)
+class Workload:
+    """A solver setting on an instance. Its runs differ only in their seed and their counts, so they share a pace."""
+
+    version: str
+    preset: str
+    settings: frozenset[tuple[str, str]]  # the parameters that the rough model does not account for
+    removed: float  # the mean number of customers that an iteration removes
+    descent_rate: float
+    instance_key: str
+    instance_class: str
+    n: int
+    route_length: float
+
+    @classmethod
+    def of(cls, run: RunSpec) -> "Workload":
+        instance = run.instance
+        solver = run.solver.snapshot.version, run.solver.preset, *_setting(run.parameters)
+        return cls(*solver, instance.key, instance.instance_class, instance.n, instance.n / instance.k_min)
+
+    @classmethod
+    def of_record(cls, record: RunRecord, k_min: int | None) -> "Workload":
+        """Describe a stored run. If its instance's `k_min` is not at hand, its own vehicles stand in for that."""
+        solver = record.solver_version, record.preset, *_setting(record.parameters)
+        routes = k_min or max(1, record.metrics["vehicles"])
+        return cls(*solver, record.instance_key, record.instance_class, record.n, record.n / routes)
+
+    def rough_seconds(self, parameters: Mapping[str, Any]) -> Seconds:
+        """Return the rough model's time for a run with the I_max and I_ILS of these parameters."""
+        restarts = max(1, _number(parameters, "i_max", 1))
+        iterations = restarts * _number(parameters, "i_ils", 0)
+        descent = max(self.descent_rate, SHARE_WITHOUT_DESCENT)
+        pace = ITERATION_SECONDS * self.removed * math.sqrt(self.route_length) * descent
+        return Seconds(restarts * CONSTRUCTION_SECONDS * self.n**1.5, iterations * pace)
+
+    def distance(self, other: "Workload") -> float:
+        """Return how unlike the two are, on a scale on which their paces may well differ by a factor of 2 at 1."""
+        return (
+            5.0 * (self.preset != other.preset)
+            + 2.0 * (self.version != other.version)
+            + 1.5 * (self.settings != other.settings)
+            + 1.5 * (self.instance_class != other.instance_class)
+            + 0.2 * (self.instance_key != other.instance_key)
+            + abs(math.log(self.n / other.n))
+            + abs(math.log(self.route_length / other.route_length))
+            + abs(math.log(self.removed / other.removed)) / 2
+        )
+
+
+def _setting(parameters: Mapping[str, Any]) -> tuple[frozenset[tuple[str, str]], float, float]:
+    """Return a Workload's `settings`, `removed` and `descent_rate`. An outside program may lack any parameter."""
+    settings = frozenset((name, str(value)) for name, value in parameters.items() if name not in _MODELLED)
+    removals = parameters.get("n_p")
+    removed = max(1.0, fmean(removals)) if isinstance(removals, list) else 1.0
+    return settings, removed, _number(parameters, "descent_rate", 1.0)
+
+
+def _number(parameters: Mapping[str, Any], name: str, default: float) -> float:
+    value = parameters.get(name)
+    return value if isinstance(value, int | float) and value >= 0 else default
