@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...solver.search.parameters import UNLIMITED
 from ..history import History
 from ..runs import RunRecord
 from ..statistics import TIE
@@ -76,7 +77,10 @@ def _end_of_first_restart(iterations: Sequence[int], run: RunRecord) -> int | No
     restart_length = run.parameters.get("i_ils")
     if not isinstance(restart_length, int) or run.parameters.get("count_idle"):
         return None
-    if iterations[-1] <= restart_length:
+    # Restarts that share the time limit equally may each end before their count of iterations.
+    shares_time = run.parameters.get("fill_time") or run.parameters.get("start_temperature")
+    has_several_shares = shares_time and 1 < run.parameters.get("i_max", 1) < UNLIMITED
+    if iterations[-1] <= restart_length and not has_several_shares:
         return len(iterations) - 1
     return max((index for index, count in enumerate(iterations) if count == restart_length), default=None)
 

@@ -67,10 +67,11 @@ def predict_parts(
     """
     workloads = {index: Workload.of(run) for index, run in enumerate(runs) if not run.time_limit}
     rough = {index: workload.rough_seconds(runs[index].parameters) for index, workload in workloads.items()}
-    examples: dict[Workload, RunSpec] = {}
+    examples: dict[Workload, RunSpec] = {}  # the run with the longest restarts
     work: dict[Workload, float] = defaultdict(float)
     for index, workload in workloads.items():
-        examples.setdefault(workload, runs[index])
+        if workload not in examples or runs[index].restart_size > examples[workload].restart_size:
+            examples[workload] = runs[index]
         work[workload] += rough[index].total * (shares[index] if shares else 1.0)
 
     # An outside program has no count of iterations to cut short, so it cannot be probed.

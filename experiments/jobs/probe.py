@@ -79,7 +79,7 @@ class Sample:
         return [Point(point["iterations"], point["cpu_seconds"]) for point in checkpoints]
 
     def _from_growing_runs(self) -> list[Point]:
-        """Make whole restarts with more and more iterations, since this search plans by their number, as in annealing."""
+        """Make whole restarts with more and more iterations, for a search that plans by their number."""
         points: list[Point] = []
         count = 1
         while True:
