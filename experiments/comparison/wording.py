@@ -49,23 +49,23 @@ def _unequal_time(early_stops: Mapping[str, float]) -> str:
 
 
 def _crossovers(findings: Sequence[Finding], reference: str) -> list[str]:
-    """Return a sentence for each solver and group with the verdict "better" at one limit and "worse" at another."""
+    """Return the sentences that say where a solver is better at one limit and worse at another."""
     by_group: dict[tuple[str, str, str], list[Finding]] = {}
     for finding in findings:
         # A class or a size that holds every instance would only repeat the overall verdict.
         if finding.kind == "overall" or finding.instances < findings[0].instances:
             by_group.setdefault((finding.solver, finding.kind, finding.group), []).append(finding)
-    sentences = []
+    places: dict[str, list[str]] = {}  # by the crossover's description, so that groups that agree share a sentence
     for (solver, kind, group), own in by_group.items():
         limits: dict[str, list[str]] = {}
         for finding in own:
             if finding.on_these.verdict in ("better", "worse"):
                 limits.setdefault(finding.on_these.verdict, []).append(limit_text(finding.time_limit))
         if len(limits) == 2:
-            where = {"overall": "", "class": f" in {group}", "size": f" for {group}"}[kind]
             first, second = (f"{verdict} at {' and '.join(texts)}" for verdict, texts in limits.items())
-            sentences.append(f"There is a crossover{where}: against {reference}, {solver} is {first}, but {second}.")
-    return sentences
+            place = {"overall": "overall", "class": f"in {group}", "size": f"for {group}"}[kind]
+            places.setdefault(f"against {reference}, {solver} is {first}, but {second}", []).append(place)
+    return [f"There is a crossover ({', '.join(where)}): {description}." for description, where in places.items()]
 
 
 def _details(findings: Sequence[Finding], reference: str, time_limited: bool) -> list[str]:

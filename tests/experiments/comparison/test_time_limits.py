@@ -48,7 +48,8 @@ def test_each_limit_gets_a_verdict_and_the_answer_names_the_crossover(crossing):
     result, workspace = crossing
     assert overall_verdicts(result) == {SHORT: "better", LONG: "worse"}
     assert result.answer.startswith("On these 2 instances, at 0.02 s a run, sprinter is better than steady")
-    assert "crossover: against steady, sprinter is better at 0.02 s, but worse at n/75 s." in result.answer
+    assert "There is a crossover (overall, in C1, in R1, for n = 3, for n = 4): " in result.answer
+    assert "against steady, sprinter is better at 0.02 s, but worse at n/75 s." in result.answer
     assert "equal time" not in result.answer
     printed = result.to_json()
     assert [verdict["time_limit"] for verdict in printed["verdicts"]] == [SHORT] * 5 + [LONG] * 5
