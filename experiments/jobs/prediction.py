@@ -171,6 +171,7 @@ def _request(samples: Sequence[_Sample]) -> dict[str, Any]:
                 "parameters": sample.parameters,
                 "seed": sample.run.seed,
                 "restarts": sample.run.restarts,
+                "slowdown_exponent": sample.workload.slowdown_exponent,
                 "rough_seconds": sample.workload.rough_seconds(sample.parameters).total,
             }
             for sample in samples

@@ -46,13 +46,14 @@ class Sample:
     def seconds(self) -> dict[str, float]:
         """Return the restart's `fixed` CPU seconds, and those that are `growing` with its iterations.
 
-        The iterations that were not made are extrapolated at the pace of the later half of those that were.
+        The iterations that were not made are extrapolated from the pace of the later half of those that were.
         """
         has_checkpoints = self._search.reuse(self._run["parameters"]) == "iterations"
         points = self._from_checkpoints() if has_checkpoints else self._from_growing_runs()
         first, last = points[0], points[-1]
         middle = next((point for point in reversed(points) if 2 * point.iterations <= last.iterations), first)
         pace = max(_pace(middle, last), _pace(first, last) / 2)  # the floor guards against noise
+        pace *= (self._wanted / last.iterations) ** self._run["slowdown_exponent"]
         growing = max(0.0, last.seconds - first.seconds) + pace * (self._wanted - last.iterations)
         return {"fixed": first.seconds + self._setup_seconds / self._run["restarts"], "growing": growing}
 

@@ -13,6 +13,10 @@ from ..runs import RunRecord, RunSpec
 CONSTRUCTION_SECONDS = 1.2e-5  # times the number of customers to the power of 1.5
 ITERATION_SECONDS = 2e-5  # times the customers removed, and the square root of the customers on a route
 SHARE_WITHOUT_DESCENT = 0.02  # of an iteration's time
+# On long routes, a search with descents keeps slowing down long after any timing has ended. Its mean pace grows about
+# as the iterations to this power, in classes R2 and RC2. The effect sets in between these numbers of customers a route.
+SLOWDOWN_EXPONENT = 0.12
+SHORT_ROUTE, LONG_ROUTE = 30, 50
 
 _MODELLED = ("i_max", "i_ils", "n_p")
 
@@ -62,6 +66,12 @@ class Workload:
         descent = max(self.descent_rate, SHARE_WITHOUT_DESCENT)
         pace = ITERATION_SECONDS * self.removed * math.sqrt(self.route_length) * descent
         return Seconds(restarts * CONSTRUCTION_SECONDS * self.n**1.5, iterations * pace)
+
+    @property
+    def slowdown_exponent(self) -> float:
+        """The mean time of an iteration is expected to grow as the number of iterations to this power."""
+        onset = (self.route_length - SHORT_ROUTE) / (LONG_ROUTE - SHORT_ROUTE)
+        return SLOWDOWN_EXPONENT * self.descent_rate * min(max(onset, 0.0), 1.0)
 
     def distance(self, other: "Workload") -> float:
         """Return how unlike the two are, on a scale on which their paces may well differ by a factor of 2 at 1."""

@@ -57,6 +57,13 @@ def test_an_instance_that_was_not_timed_takes_the_pace_of_its_class_and_timing_e
     assert predicted[5:] == pytest.approx([400] * len(slowing), rel=0.25)
 
 
+def test_long_routes_are_expected_to_slow_down_further(job):
+    """The two have the same pace while they are timed."""
+    runs = [paced_run(toy_instance(n=60).with_options(capacity=capacity), i_ils=20_000) for capacity in (10, 1000)]
+    short_routes, long_routes = predict_seconds(job, runs * 10, most_seconds=3)[:2]
+    assert 1.3 < long_routes / short_routes < 2
+
+
 def test_time_limits_and_tiny_jobs_need_no_timing(job):
     limited, tiny = predict_seconds(job, [toy_run(time_limit=600), toy_run()])
     assert limited == 600 and 0 < tiny < 1
