@@ -33,6 +33,21 @@ class Case(NamedTuple):
     n: int
 
 
+class Limited(NamedTuple):
+    """An instance at one time limit."""
+
+    instance: Case
+    time_limit: float
+
+    @property
+    def instance_class(self):
+        return self.instance.instance_class
+
+    @property
+    def n(self):
+        return self.instance.n
+
+
 CASES = [Case(group, n) for group in CLASSES for n in (200, 400)]
 
 
@@ -49,10 +64,11 @@ class Simulation:
         self.objective, self.pairs = Objective(objective, cap), Pairs(CASES, seeds, mix_sizes=False)
         self.events, self.made = [], []
 
-    def run(self, budget, stop_after=math.inf, flight_size=4):
+    def run(self, budget, stop_after=math.inf, flight_size=4, source=Source, **options):
         """Goes on from the events so far, as a repeated command does."""
         past = json.loads(json.dumps(self.events))
-        race = Race(Source(Ledger(self.space, past, self.events.append)), self.pairs, self.objective, budget, self.seed)
+        ledger = Ledger(self.space, past, self.events.append)
+        race = Race(source(ledger), self.pairs, self.objective, budget, self.seed, **options)
         order, flight = random.Random(len(past)), []
         with threadpool_limits(1):
             for request in race.ledger.requests:

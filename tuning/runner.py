@@ -132,6 +132,7 @@ class Runner:
         definition = {"solver": self._solver.definition(), "instances": instances, "opened": uuid.uuid4().hex}
         try:
             with Job(KIND, definition, self._options) as job:
+                job.go_on_after_failures()  # Each failure reaches the caller, who decides whether to go on.
                 started.set_result(job.id)
                 while self._take_evaluations(job):
                     for future, record in job.poll():

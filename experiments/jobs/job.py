@@ -73,6 +73,10 @@ class Job:
         """The runs that workers have, or that wait for one."""
         return len(self._execution.orders)
 
+    def go_on_after_failures(self) -> None:
+        """Keep the job running even if all its runs fail. By default it then stops with an error."""
+        self._tally.may_stop = False
+
     def submit(self, run: RunSpec, ticket: Any = None, ladder: Iterable[int] = ()) -> None:
         """Ask for a run, without waiting. `next` returns it with the ticket."""
         self._start()

@@ -11,6 +11,7 @@ class Tally:
         self.counts = dict.fromkeys(("requested", "executed", "reused", "failed"), 0)
         self.failed_now: set[str] = set()  # keys of the runs that failed under this command, not an earlier one
         self.failures_in_a_row: list[RunRecord] = []
+        self.may_stop = True
         self._say_once = say_once
 
     def note_failure(self, record: RunRecord) -> None:
@@ -29,7 +30,9 @@ class Tally:
     def stop_if_all_fail(self, workers: int) -> None:
         """Failures arrive sooner than successes, so a few for each worker prove nothing."""
         failures = self.failures_in_a_row
-        if len(failures) >= (10 + 2 * workers) * (10 if self.counts["executed"] or self.counts["reused"] else 1):
+        has_succeeded = self.counts["executed"] or self.counts["reused"]
+        most_failures = (10 + 2 * workers) * (10 if has_succeeded else 1)
+        if self.may_stop and len(failures) >= most_failures:
             raise VrptuneError(
                 f"stopped early, since the last {len(failures)} runs all failed. The last cause: "
                 f"{failures[-1].error}. Fix that, and repeat the command with --retry-failed"

@@ -54,3 +54,23 @@ def test_errors_reach_the_caller_and_leave_the_runner_usable(tmp_path):
             runner.evaluate({}, seeds=[3])
         raise ZeroDivisionError
     assert [job.state for job in vrptune.History(tmp_path).jobs()] == ["failed"]
+
+
+def test_a_study_that_catches_errors_goes_on_after_its_first_trials_fail(tmp_path):
+    """The first two trials have 16 runs, which all fail. Other jobs stop after a dozen failures."""
+    program = tmp_path / "picky.toml"
+    program.write_text('program = "picky.py"\ncommand = ["{python}", "{program}", "{instance}"]\ninput = "json"\n')
+    program.with_suffix(".py").write_text("raise SystemExit(1)")
+    study, causes = optuna.create_study(), []
+    with vrptune.Runner(INSTANCES, solver=str(program), workspace=tmp_path, workers=1, mlflow=False) as runner:
+
+        def objective(trial):
+            try:
+                return runner.evaluate({}, seeds=range(4 * trial.number, 4 * trial.number + 4), trial=trial).cost
+            except vrptune.VrptuneError as error:
+                causes.append(str(error))
+                raise
+
+        study.optimize(objective, n_trials=3, catch=vrptune.VrptuneError)
+    assert all(f"with seed {seed} failed" in cause for seed, cause in zip((0, 4, 8), causes, strict=True))
+    assert [(job.state, job.runs) for job in vrptune.History(tmp_path).jobs()] == [("finished", 24)]

@@ -4,6 +4,6 @@ from .curve_charts import curve_charts
 from .curves import curves
 from .edges import edges
 from .explanations import importance, steps
-from .printing import at_these_sizes, printable
+from .printing import at_these_sizes, printable, shown_setting
 from .surface import surface_rows, surfaces
 from .surface_charts import surface_section

@@ -5,7 +5,9 @@ from ..space import Candidate, Choices, Families, Space
 MARGIN = 20  # a value in the outer twentieth of an interval is on its edge
 
 
-def edges(space: Space, winner: Candidate) -> list[str]:
+def edges(space: Space, winner: Candidate, file: str | None = None) -> list[str]:
+    """Return advice for each axis on whose edge the winner lies. `file` is the study file that the user should edit."""
+    place = f" of {file}" if file else ""
     notes = []
     for dimension in space.dimensions:
         for name in (name for name in dimension.axes if name in winner.point):
@@ -25,6 +27,6 @@ def edges(space: Space, winner: Candidate) -> list[str]:
             key = name if isinstance(dimension, Families) else dimension.name
             notes.append(
                 f"The winner's {key} is at the {side} edge of the space ({axis}). "
-                f"A better value may lie beyond: {change} in space.{key}."
+                f"A better value may lie beyond: {change} in space.{key}{place}."
             )
     return list(dict.fromkeys(notes))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..racing import Standings
+from ..racing import Forecaster, Standings
 
 SAMPLES = 400
 
@@ -26,7 +26,9 @@ def importance(standings: Standings) -> list[dict[str, Any]]:
 
 def steps(standings: Standings) -> list[dict[str, Any]]:
     """From the start to the winner one parameter at a time, always the one that lowers the cost most; in per cent."""
-    space, forecast = standings.race.ledger.space, standings.forecast
+    ledger, space = standings.race.ledger, standings.race.ledger.space
+    # The race's own model puts all instances on one scale, which understates large changes.
+    forecast = Forecaster(ledger, standings.race.pairs, rescale=False).forecast()
     start, winner = space.start, standings.winner.candidate
     here, goal = np.array(start.features), np.array(winner.features)
     left = sorted(set(space.groups[here != goal].tolist()))

@@ -11,6 +11,16 @@ from ..space import Setting, ends_of
 ROUNDING = 0.05  # a number gets one significant digit if that changes it by at most this share, and else two
 
 
+def shown_setting(
+    setting: Setting, training: Sequence[Mapping[str, float]], held_out: Sequence[Mapping[str, float]] = ()
+) -> Setting:
+    """Return the one form in which a setting is shown to the user, given the sizes of the study's instances.
+
+    The form that the race ran, the winner's printed form and the result itself all give the same result.
+    """
+    return at_these_sizes(printable(setting, training), [*training, *held_out])
+
+
 def printable(setting: Setting, sizes: Sequence[Mapping[str, float]]) -> Setting:
     """Without `rung`, the formula is scaled to give the mean I_ILS that the race ran on instances of these sizes."""
     text = setting.get("i_ils")

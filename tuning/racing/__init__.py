@@ -6,5 +6,6 @@ from .ledger import Event, Ledger
 from .pairs import Pairs, varied
 from .proposals import Source
 from .race import LARGEST_GRID, Race
+from .spending import planned_runs
 from .standings import Standings, interim_row
 from .trials import Budget, Measurement, Objective, Request, Trial

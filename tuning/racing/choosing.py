@@ -17,7 +17,7 @@ LOOK_AHEAD = 4  # runs; one noisy run alone would seldom change the leader, and 
 
 def fast_enough(forecast: Forecast, rows: NDArray, objective: Objective, random: np.random.Generator) -> NDArray:
     """The rows under the cap in one posterior sample. For a front, each call draws a cap, to aim at another part."""
-    cap = objective.cap
+    cap = forecast.target(objective.cap)
     if objective.kind == "front":
         cap = float(np.exp(random.uniform(*np.log(np.quantile(forecast.seconds[rows], [0.03, 1.0])))))
     fast = rows[~forecast.over(cap, random.standard_normal())[rows]]
@@ -56,7 +56,7 @@ def losers(forecast: Forecast, rows: NDArray, objective: Objective) -> dict[int,
     if not np.isfinite(limit) or not len(rows):
         return {}
     difference, spread = forecast.cost.differences(rows, rows)
-    may_beat = np.broadcast_to(~forecast.over(objective.cap, sure)[rows], difference.shape)
+    may_beat = np.broadcast_to(~forecast.over(forecast.target(objective.cap), sure)[rows], difference.shape)
     if objective.kind == "front":
         slower, time_spread = forecast.time.differences(rows, rows)
         may_beat = may_beat & (slower > sure * time_spread)
@@ -73,15 +73,16 @@ def losers(forecast: Forecast, rows: NDArray, objective: Objective) -> dict[int,
 
 def ranking(forecast: Forecast, rows: NDArray, objective: Objective, start: int = 0) -> list[int]:
     """The rows that should go to the finals, the best first."""
-    fast = rows[~forecast.over(objective.cap)[rows]]
+    cap = forecast.target(objective.cap)
+    fast = rows[~forecast.over(cap)[rows]]
     if not len(fast):
         return [int(row) for row in rows[np.argsort(forecast.seconds[rows])]]
     if objective.kind == "cost":
         leader = int(fast[np.argmin(forecast.cost.mean[fast])])
         others = rows[rows != leader]
         chance = 1.0
-        if objective.cap is not None:
-            room = np.log(objective.cap / forecast.seconds[others])
+        if cap is not None:
+            room = np.log(cap / forecast.seconds[others])
             chance = special.ndtr(room / np.maximum(forecast.time_spread[others], 1e-9))
         return [leader, *map(int, others[np.argsort(-chance * expected_improvement(forecast, others, leader))])]
     log_seconds = np.log(forecast.seconds)
@@ -106,7 +107,7 @@ def gaps(forecast: Forecast, rows: NDArray, objective: Objective) -> NDArray:
     costs, seconds = forecast.cost.mean[rows], forecast.seconds[rows]
     if objective.kind == "front":
         return costs - np.where(seconds <= seconds[:, None], costs, np.inf).min(axis=1, initial=np.inf)
-    return costs - costs.min() + np.log(np.maximum(seconds / (objective.cap or np.inf), 1))
+    return costs - costs.min() + np.log(np.maximum(seconds / (forecast.target(objective.cap) or np.inf), 1))
 
 
 def knee(costs: NDArray, times: NDArray, members: list[int], start: int) -> int:

@@ -10,12 +10,15 @@ from scipy import special
 from ..space import Candidate
 from .ledger import Ledger
 from .model import Model, Observations, Posterior
-from .pairs import Pairs
+from .pairs import Pairs, time_limit_of
 from .trials import Trial
 
 MODELLED = 240  # trials at most, since the time of a fit grows with the cube of their number
 PRIOR_RUNS = 4  # the weight of a class's spread of costs in an instance's, and of the overall one in a class's
 UNSEEN_SPREAD = 0.4  # standard deviation of the log time of an instance that nothing has run on, given its size
+# A winner stays below the cap by the relative standard error of the mean time on other instances, less this much.
+# Ordinary instances reach this error, and a margin for all of it costs more than the tuning gains.
+ORDINARY_TIME_ERROR = 0.3
 
 
 class Forecaster:
@@ -77,6 +80,7 @@ class Forecast:
         shares = self.case_seconds / self.case_seconds.sum()
         unmeasured = (runs == 0) @ shares
         self.time_spread = np.hypot(unmeasured * np.sqrt(self.time.variance), UNSEEN_SPREAD * shares[~seen].sum())
+        self._headroom = 1 + max(0.0, _error_on_other_instances(pairs, levels, seen) - ORDINARY_TIME_ERROR)
 
     def has(self, candidate: Candidate) -> bool:
         """False for a setting that a sampler or the user has brought since."""
@@ -103,6 +107,10 @@ class Forecast:
         features = np.vstack([self.features[: self.trials], *([newer] if newer else [])])
         return self.cost.fit.kernel.similarity(np.array([candidate.features]), features)[0]
 
+    def target(self, cap: float | None) -> float | None:
+        """Return the mean time to aim for on the training instances, so that the cap holds on other instances too."""
+        return None if cap is None else cap / self._headroom
+
     def over(self, cap: float | None, spreads: float | NDArray = 0.0) -> NDArray:
         """Which rows exceed the cap once their time is moved by so many standard deviations."""
         return np.log(self.seconds) + spreads * self.time_spread > (np.inf if cap is None else np.log(cap))
@@ -113,17 +121,40 @@ class Forecast:
 
 
 def _case_levels(pairs: Pairs, cases: NDArray, levels: NDArray) -> tuple[NDArray, NDArray]:
-    """Each instance's log time, and whether it was seen. Unseen ones are placed by their size."""
+    """Return each case's log time, and whether it was seen. Unseen ones are placed by their size and time limit."""
     counts = np.bincount(cases, minlength=len(pairs.cases))
     seen = counts > 0
     if not seen.any():
         return np.zeros(len(counts)), seen
     means = np.bincount(cases, levels, len(counts)) / np.maximum(counts, 1)
+    return np.where(seen, means, _trend(pairs, means, seen)), seen
+
+
+def _trend(pairs: Pairs, levels: NDArray, seen: NDArray) -> NDArray:
+    """Return the log time that each case's size and time limit predict, given the `levels` of those `seen`."""
+    limits = [time_limit_of(case) for case in pairs.cases]
+    log_limits = np.log([limit or 1.0 for limit in limits])
+    rest = (levels - log_limits)[seen]
     sizes = np.log([max(case.n, 1) for case in pairs.cases])
     sizes -= sizes[seen].mean()
-    # Until several sizes have run, time is taken to grow in proportion.
-    slope = (sizes[seen] @ means[seen] + 0.3) / (sizes[seen] @ sizes[seen] + 0.3)
-    return np.where(seen, means, means[seen].mean() + slope * sizes), seen
+    # Until several sizes have run, time is taken to grow in proportion to the limit, or without one to the size.
+    assumed_slope = 0.0 if any(limits) else 1.0
+    slope = (sizes[seen] @ rest + 0.3 * assumed_slope) / (sizes[seen] @ sizes[seen] + 0.3)
+    return log_limits + rest.mean() + slope * sizes
+
+
+def _error_on_other_instances(pairs: Pairs, levels: NDArray, seen: NDArray) -> float:
+    """Return the relative standard error of the mean time on half as many other instances of the same sizes.
+
+    It is taken from times and not from their logarithms, because one slow instance can decide a mean.
+    """
+    if seen.sum() < 3:
+        return 0.0
+    seconds = np.exp(levels[seen])
+    predicted = np.exp(_trend(pairs, levels, seen)[seen])
+    surprises = seconds - predicted * seconds.sum() / predicted.sum()
+    spread = surprises.std(ddof=1) / seconds.mean()
+    return float(spread * np.sqrt(3 / len(pairs.cases)))  # The variances of both means add up: 1/k + 2/k.
 
 
 def _on_one_scale(pairs: Pairs, seen: Observations) -> Observations:

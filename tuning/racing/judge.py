@@ -1,5 +1,6 @@
 """Keep the forecast up to date, drop the trials that are unlikely to win, and note who leads."""
 
+import statistics
 from collections import Counter
 from collections.abc import Sequence
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..space import Candidate
 from . import choosing
+from .finals import Seconds
 from .forecast import MODELLED, Forecaster
 from .ledger import Ledger
 from .pairs import Pairs
@@ -14,27 +16,38 @@ from .trials import Objective, Request, Trial
 
 FEWEST_RUNS_TO_DROP = 2
 MOST_ALIVE = MODELLED // 2  # with results. As many again may get their first before the next fit
+RUNS_TO_TRUST_TIMES = 24  # With fewer results, the model of time knows too little about settings that have not run.
 
 
 class Judge:
-    def __init__(self, ledger: Ledger, pairs: Pairs, objective: Objective) -> None:
+    def __init__(
+        self, ledger: Ledger, pairs: Pairs, objective: Objective, expected_seconds: Seconds | None = None
+    ) -> None:
         self._ledger, self._pairs, self._objective = ledger, pairs, objective
+        self._expected_seconds = expected_seconds
+        self._expected: dict[tuple[tuple[float, ...], int], float] = {}  # The cache's keys are features and a case.
         self._forecaster = Forecaster(ledger, pairs)
         self.forecast = self._forecaster.forecast()
         self.new_results = 0  # since the forecast
         self.unseen_runs: Counter[int] = Counter()  # by trial: those asked for, but not in the forecast
         self.waiting_seconds = 0.0  # what the runs without a result are expected to take
+        self._seconds_of_waiting: dict[Request, float] = {}
 
     def seconds(self, candidate: Candidate, pair: int) -> float:
+        """Return the CPU time that a run is expected to take, or 0 if nothing is known about it."""
+        if self._expected_seconds and self.forecast.runs < RUNS_TO_TRUST_TIMES:
+            return self._expectation(candidate, pair) * self._correction(candidate)
         return self.forecast.run_seconds(candidate, self._pairs.case_of[pair]) if self.forecast.runs else 0.0
 
     def asked(self, request: Request) -> None:
+        seconds = self.seconds(self._ledger.trials[request.trial].candidate, request.pair)
         self.unseen_runs[request.trial] += 1
-        self.waiting_seconds += self.seconds(self._ledger.trials[request.trial].candidate, request.pair)
+        self._seconds_of_waiting[request] = seconds
+        self.waiting_seconds += seconds
 
     def told(self, request: Request) -> None:
         self.new_results += 1
-        self.waiting_seconds -= self.seconds(self._ledger.trials[request.trial].candidate, request.pair)
+        self.waiting_seconds -= self._seconds_of_waiting.pop(request, 0.0)
 
     def is_due(self) -> bool:
         """A fit takes far longer than a choice, so it waits until a few per cent of the results are new."""
@@ -59,9 +72,30 @@ class Judge:
             for number in rows[np.argsort(choosing.gaps(self.forecast, rows, self._objective))[MOST_ALIVE:]]:
                 self._drop(ledger.trials[number], f"not among the best {MOST_ALIVE}")
 
+    def _expectation(self, candidate: Candidate, pair: int) -> float:
+        assert self._expected_seconds
+        key = (candidate.features, int(self._pairs.case_of[pair]))
+        if key not in self._expected:
+            self._expected[key] = max(self._expected_seconds(candidate, pair), 1e-9)
+        return self._expected[key]
+
+    def _correction(self, candidate: Candidate) -> float:
+        """Return how many times longer than expected the runs took: those of this setting, or else all runs."""
+        own = self._ledger.find(candidate)
+        ratios = [
+            outcome.cpu_seconds / self._expectation(trial.candidate, pair)
+            for trial in ([own] if own and own.outcomes else self._ledger.trials)
+            for pair, outcome in trial.outcomes.items()
+        ]
+        return statistics.median(ratios) if ratios else 1.0
+
     def _drop(self, trial: Trial, reason: str) -> None:
         finals = self._ledger.finals
-        has_all_pairs = finals and trial.asked.issuperset(finals.pairs)
-        is_reference = trial.number == 0 and self._objective.kind != "cost"  # a front is measured against the start
-        if not (has_all_pairs or is_reference):
-            self._ledger.drop(trial, reason)
+        if finals and trial.asked.issuperset(finals.pairs):
+            return  # Dropping it would save no run.
+        if trial.number == 0:
+            # Every trial is measured against the baseline, and a front is so to the end.
+            has_a_block = len(trial.outcomes) + len(trial.failures) >= self._pairs.block
+            if self._objective.kind != "cost" or not has_a_block:
+                return
+        self._ledger.drop(trial, reason)

@@ -1,5 +1,8 @@
 """Which setting to try next. The race has a proposal of its own, and a `Source` decides."""
 
+from collections.abc import Callable
+from itertools import islice
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
@@ -15,6 +18,8 @@ SAMPLED = 200
 NEIGHBOURS = 60
 KEPT = 40
 AVOIDED = 150  # the latest trials without a result, whose neighbourhood a proposal avoids
+
+Allowed = Callable[[Candidate], bool]
 
 
 class Source:
@@ -72,23 +77,26 @@ class Proposals:
                 return safe if len(safe) else rows
         return rows
 
-    def far_from_the_others(self, forecast: Forecast) -> Candidate | None:
-        """For the initial design."""
+    def far_from_the_others(self, forecast: Forecast, allowed: Allowed) -> Candidate | None:
+        """Return an allowed setting for the initial design."""
         untried = self.untried(forecast)
         if not len(untried):
             return None
         if self._objective.cap is not None and forecast.runs:
             untried = choosing.fast_enough(forecast, untried, self._objective, self._random)
-        few = self._random.permutation(untried)[:8]
+        shuffled = (row for row in self._random.permutation(untried) if allowed(forecast.candidates[row]))
+        few = np.array(list(islice(shuffled, 8)), dtype=int)
+        if not len(few):
+            return None
         similarity = forecast.similarity(few, forecast.rows(self._ledger.trials[-AVOIDED:]))
         return forecast.candidates[few[np.argmin(similarity.max(axis=1))]]
 
-    def most_promising(self, forecast: Forecast) -> Candidate | None:
-        """By expected improvement, away from trials that have failed or have no result yet."""
+    def most_promising(self, forecast: Forecast, allowed: Allowed) -> Candidate | None:
+        """Return the allowed setting of greatest expected improvement, away from trials that failed or are waiting."""
         untried = self.untried(forecast)
         known = forecast.rows(trial for trial in self._ledger.alive() if trial.outcomes)
         if len(known) < 2 or not len(untried):
-            return self.far_from_the_others(forecast)
+            return self.far_from_the_others(forecast, allowed)
         rows = choosing.fast_enough(forecast, np.concatenate([known, untried]), self._objective, self._random)
         rivals, new = np.intersect1d(rows, known), np.intersect1d(rows, untried)
         rivals, new = (rivals if len(rivals) else known), (new if len(new) else untried)
@@ -96,4 +104,5 @@ class Proposals:
         latest = self._ledger.trials[-AVOIDED:]
         unknown = (trial for trial in latest if trial.number not in forecast.seen or self._ledger.has_failed(trial))
         distance = (1 - forecast.similarity(new, forecast.rows(unknown))).prod(axis=1)
-        return forecast.candidates[new[np.argmax(improvement * distance)]]
+        ranked = (forecast.candidates[row] for row in new[np.argsort(-improvement * distance, kind="stable")])
+        return next(filter(allowed, ranked), None)

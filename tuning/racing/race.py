@@ -10,20 +10,32 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .finals import Seconds
 from .judge import Judge
 from .ledger import Finals
 from .pairs import Pairs
-from .proposals import Proposals, Source
-from .search import Ending, SearchByTrials
-from .search_by_work import SearchByWork
+from .proposals import Source
+from .search import Ending, Search
 from .trials import Budget, Measurement, Objective, Request, Trial
 
 LARGEST_GRID = 2000
 
 
 class Race:
-    def __init__(self, source: Source, pairs: Pairs, objective: Objective, budget: Budget, seed: int = 0) -> None:
-        """If the ledger has requests from an earlier command, tell their results and call `resume` before `ask`."""
+    def __init__(
+        self,
+        source: Source,
+        pairs: Pairs,
+        objective: Objective,
+        budget: Budget,
+        seed: int = 0,
+        expected_seconds: Seconds | None = None,
+    ) -> None:
+        """If the ledger has requests from an earlier command, tell their results and call `resume` before `ask`.
+
+        `expected_seconds(candidate, pair)` predicts a run's CPU time until the race has measured enough runs. Without
+        it, the first runs are asked for whatever they take.
+        """
         self.ledger = ledger = source.ledger
         self.source = source
         self._limits = {name: limit for name, limit in vars(budget).items() if limit < math.inf}
@@ -31,11 +43,8 @@ class Race:
         used = [*ledger.requested_pairs, *(ledger.finals.pairs if ledger.finals else ())]
         self.pairs, self.objective, self.budget = pairs.covering(max(used, default=0)), objective, budget
         random = np.random.default_rng([seed, len(ledger.requests)])
-        self.judge = Judge(ledger, self.pairs, objective)
-        kind = SearchByWork if budget.counts_work else SearchByTrials
-        self.search = kind(
-            source, self.judge, Proposals(ledger, objective, random), self.pairs, objective, budget, random
-        )
+        self.judge = Judge(ledger, self.pairs, objective, expected_seconds)
+        self.search = Search(source, self.judge, self.pairs, objective, budget, random)
         self._due: deque[tuple[Trial, int]] = deque()
         self._finals_of_due: Finals | None = None
         if ledger.finals and not ledger.has_spent(self._limits):
@@ -87,13 +96,18 @@ class Race:
             finalists = sorted(ledger.finalists(), key=lambda trial: -trial.candidate.workload)
             self._due = deque((each, pair) for pair in finals.pairs for each in finalists if pair not in each.asked)
             self._finals_of_due = finals
-        may_save_runs = self.objective.kind != "grid" and not self.budget.counts_work
         while self._due:
-            trial, pair = self._due[0]
-            is_out = trial.dropped or ledger.has_failed(trial)
-            if not is_out and may_save_runs and trial.waiting >= max(self.pairs.block, 2 * len(trial.outcomes)):
-                return None  # idle workers cost less than runs of a trial that is about to be dropped
-            self._due.popleft()
-            if not is_out:
-                return ledger.ask(trial, pair)
+            trial, pair = self._due.popleft()
+            if trial.dropped or ledger.has_failed(trial):
+                continue
+            if not trial.invited and self.search.spending.would_overrun(trial.candidate, pair):
+                self._cut_short(finals)
+                return self._next_in_finals()
+            return ledger.ask(trial, pair)
         return None
+
+    def _cut_short(self, finals: Finals) -> None:
+        """End the finals on the pairs that all finalists have, because runs take longer than was planned."""
+        planned = [trial for trial in self.ledger.finalists() if not trial.invited]
+        shared = set(finals.pairs).intersection(*(trial.asked for trial in planned))
+        self.ledger.begin_finals(finals._replace(pairs=sorted(shared)))

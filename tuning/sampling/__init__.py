@@ -2,6 +2,7 @@
 
 from .dashboard import dashboard_page
 from .grid import GridStudy
+from .identity import sampler_identity
 from .live import LiveStudy
 from .samplers import SAMPLERS, make_sampler, sampler_name
 from .storage import OPTUNA_FILE, Storage, study_name

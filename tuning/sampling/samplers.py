@@ -1,5 +1,7 @@
 """The samplers that can be chosen by name, ours among them, and how a trial's parameters are drawn from one."""
 
+import contextlib
+import copy
 import importlib.util
 from typing import Any
 
@@ -9,6 +11,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, IntD
 from optuna.trial import FrozenTrial
 
 from ..space import Candidate, Point, Space, cure
+from .identity import keep_identity
 from .storage import quietly
 
 SAMPLERS = ("race", "tpe", "nsga2", "gp", "cmaes", "qmc", "random")
@@ -47,9 +50,10 @@ def sampler_name(given: Any) -> str:
 def make_sampler(given: str | samplers.BaseSampler, seed: int, trials_so_far: int) -> samplers.BaseSampler:
     """A resumed study gets another random stream, or the sampler would repeat its first suggestions."""
     if isinstance(given, samplers.BaseSampler):
+        sampler = _for_one_study(given)
         if trials_so_far > 1:
-            given.reseed_rng()
-        return given
+            sampler.reseed_rng()
+        return sampler
     fresh = (seed * 100_003 + trials_so_far) % 2**32
     makers: dict[str, Any] = {
         "race": lambda: RaceSampler(fresh),
@@ -65,6 +69,18 @@ def make_sampler(given: str | samplers.BaseSampler, seed: int, trials_so_far: in
     }
     with quietly():
         return makers[given]()
+
+
+def _for_one_study(given: samplers.BaseSampler) -> samplers.BaseSampler:
+    """Return the object for a study to use, in such a way that passing `given` again finds the same study.
+
+    Optuna's samplers are copied. One of a user's own class is not, because its owner may read its attributes later.
+    """
+    if type(given).__module__.startswith("optuna."):
+        with contextlib.suppress(TypeError):  # It may hold a lock or a file.
+            return copy.deepcopy(given)
+    keep_identity(given)
+    return given
 
 
 def needs_all_axes(sampler: samplers.BaseSampler) -> bool:

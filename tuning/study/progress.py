@@ -34,12 +34,10 @@ def search_progress(study: Study, race: Race) -> tuple[float, str]:
         return left + race.judge.waiting_seconds + sum(due), text
     mean = ledger.cpu_seconds / max(finished, 1)
     limits = [budget.cpu_seconds - ledger.cpu_seconds]
-    if math.isfinite(budget.runs):
-        limits.append((budget.runs - finished) * mean)
-    if math.isfinite(budget.trials):
-        begun = sum(race.pairs.count - len(trial.outcomes) for trial in ledger.alive())
-        untried = max(budget.trials - len(ledger.trials), 0) * race.pairs.count
-        limits.append(SURVIVING_SHARE * (begun + untried) * mean)
+    if math.isfinite(runs := race.search.spending.planned_runs):
+        limits.append((runs - finished) * mean)
+    if math.isfinite(budget.trials):  # No trial runs on a pair twice.
+        limits.append((budget.trials * race.pairs.count - finished) * mean)
     if study.keys.budget.cpu_seconds and not study.keys.budget.validation_seeds:
         left = VALIDATION_SHARE * study.keys.budget.cpu_seconds
     return left + max(min(limits), 0) if math.isfinite(min(limits)) else left, text

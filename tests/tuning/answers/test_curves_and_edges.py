@@ -62,3 +62,9 @@ def test_a_winner_on_the_edge_is_told_what_to_widen(change, notes):
     inside = {"n_p.low": 5, "n_p.high": 9, "i_max": 3, "i_ils.formula": "a*n", "i_ils.a": 20, "i_ils.b": 1}
     found = edges(space, space.candidate(inside | change))
     assert len(found) == len(notes) and all(note in text for note, text in zip(notes, found, strict=True))
+
+
+def test_the_advice_names_the_file_to_edit():
+    space = space_of({"x": {"low": 0, "high": 1}})
+    (note,) = edges(space, space.candidate({"x": 1}), file="jobs/1/study.toml")
+    assert note.endswith("raise high in space.x of jobs/1/study.toml.")

@@ -2,10 +2,11 @@
 
 import math
 import random
+from collections import namedtuple
 
 import numpy as np
 import pytest
-from simulated_races import CASES, CLASSES, Case, Simulation
+from simulated_races import CASES, CLASSES, Case, Limited, Simulation
 
 from vrptune.tuning.answers import explanations
 from vrptune.tuning.racing import choosing
@@ -16,6 +17,8 @@ from vrptune.tuning.racing.trials import Budget
 UNIT = {"low": 0, "high": 1}
 PLANE = {"x": UNIT, "y": UNIT}
 BUDGETS = [Budget(trials=14), Budget(runs=110), Budget(cpu_seconds=110)]
+NAMES = "abcdefghijklmn"
+Named = namedtuple("Named", "name instance_class n")
 
 
 def bowl(setting, case):
@@ -39,7 +42,7 @@ def test_each_budget_is_kept_and_finds_the_optimum(budget):
     assert ledger.trials[0].candidate.setting == {"x": 0.9, "y": 0.9}
     assert len(ledger.trials) <= budget.trials and len(ledger.requests) <= budget.runs
     assert ledger.cpu_seconds <= 1.02 * budget.cpu_seconds
-    assert max(race.search.share_spent(), len(ledger.trials) / budget.trials) > 0.8
+    assert max(race.search.spending.share_spent(), len(ledger.trials) / budget.trials) > 0.8
     assert {frozenset(trial.outcomes) for trial in ledger.finalists()} == {frozenset(ledger.finals.pairs)}
     assert {race.pairs.case(request.pair) for request in ledger.requests} == set(CASES)
     assert len(set(ledger.requests)) == len(ledger.requests)
@@ -180,9 +183,10 @@ def test_small_spaces_and_budgets_end_with_a_winner(objective, budget):
 
 
 def test_many_workers_all_get_work_before_any_result():
-    """There is no barrier between trials."""
+    """There is no barrier between trials, but at most 8% of the budget is under way."""
     race = Simulation(PLANE, bowl).run(Budget(trials=300), stop_after=1, flight_size=500)
-    assert len(race.ledger.requests) == 500
+    assert len(race.ledger.requests) == pytest.approx(0.08 * race.search.spending.planned_runs, abs=1)
+    assert len(race.ledger.requests) > 250
 
 
 def test_the_explanations_name_the_parameter_that_matters():
@@ -191,7 +195,8 @@ def test_the_explanations_name_the_parameter_that_matters():
     leading, steps = explanations.importance(standings)[0], explanations.steps(standings)
     assert leading["parameter"] == steps[0]["parameter"] == "x" and leading["cost"] > 0.9
     total = math.prod(1 + step["cost"][0] / 100 for step in steps)
-    assert total == pytest.approx(math.exp(standings.costs[standings.winner.number]))
+    true_change = bowl(standings.winner.candidate.setting, None)[0] - bowl({"x": 0.9, "y": 0.9}, None)[0]
+    assert total == pytest.approx(math.exp(true_change), abs=0.005)
     assert steps[0]["cost"][1] < -10.2 + 1.5 and steps[0]["cost"][2] > -10.2 - 1.5
 
 
@@ -206,6 +211,36 @@ def test_blocks_cover_the_classes():
     assert [case.n for case in cheap.cases] == sorted(case.n for case in cases)
     assert len({case.n for case in mixed.cases[:6]}) >= 4 and mixed.cases == Pairs(cases, 5, mix_sizes=True).cases
     assert len({case.n for case in varied(cases)[:10]}) == 5
+
+
+@pytest.mark.parametrize("mix_sizes", [False, True])
+def test_each_block_has_every_class_and_time_limit_with_the_short_limits_first(mix_sizes):
+    cases = [Limited(case, case.n / divisor) for divisor in (25, 300, 100) for case in CASES]
+    pairs = Pairs(cases, 1, mix_sizes)
+    assert sorted(pairs.cases) == sorted(cases) and pairs.block == 6
+    for first in range(0, pairs.count, 6):
+        block = pairs.cases[first : first + 6]
+        assert [round(case.n / case.time_limit) for case in block] == [300, 300, 100, 100, 25, 25]
+        assert {case.instance_class for case in block} == set(CLASSES)
+
+
+@pytest.mark.parametrize(("mix_sizes", "released"), [(False, "aecgkimbfdhljn"), (True, "achdeglnikjfmb")])
+def test_one_time_limit_for_each_instance_keeps_the_released_order(mix_sizes, released):
+    """Stored studies refer to pairs by number. Instances of one class and size may have different limits."""
+    cases = [Limited(Named(name, CLASSES[place % 3], 100 + place % 2), 20 - place) for place, name in enumerate(NAMES)]
+    assert "".join(case.instance.name for case in Pairs(cases, 1, mix_sizes).cases) == released
+    assert "".join(case.name for case in Pairs([case.instance for case in cases], 1, mix_sizes).cases) == released
+
+
+def test_the_winner_is_the_best_over_all_time_limits():
+    """The best x is 0.1 at the short limit, and 0.7 at the long one."""
+
+    def truth(setting, case):
+        return 0.3 * (setting["x"] - (0.1 if case.time_limit == 1 else 0.7)) ** 2, case.time_limit * 300 / case.n
+
+    simulation = Simulation({"x": UNIT}, truth, noise=0.003)
+    simulation.pairs = Pairs([Limited(case, limit) for case in CASES for limit in (1, 10)], 1, mix_sizes=False)
+    assert winner(simulation.run(Budget(cpu_seconds=500)))["x"] == pytest.approx(0.4, abs=0.1)
 
 
 @pytest.mark.parametrize("budget", BUDGETS)
