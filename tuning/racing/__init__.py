@@ -4,6 +4,7 @@ from .forecast import Forecast, Forecaster
 from .journal import Journal
 from .ledger import Event, Ledger
 from .pairs import Pairs, varied
+from .prior import EarlierTrial
 from .proposals import Source
 from .race import LARGEST_GRID, Race
 from .spending import planned_runs

@@ -9,7 +9,7 @@ from scipy import special
 
 from ..space import Candidate
 from .ledger import Ledger
-from .model import Model, Observations, Posterior
+from .model import Model, Observations, Posterior, PriorMean
 from .pairs import Pairs, time_limit_of
 from .trials import Trial
 
@@ -24,12 +24,13 @@ ORDINARY_TIME_ERROR = 0.3
 class Forecaster:
     """Keeps the two models, whose hyperparameters are fitted again only now and then.
 
-    With `rescale` it ranks settings better, but understates large differences in cost.
+    With `rescale` it ranks settings better, but understates large differences in cost. `earlier` is what earlier
+    studies say about the cost.
     """
 
-    def __init__(self, ledger: Ledger, pairs: Pairs, rescale: bool = True) -> None:
+    def __init__(self, ledger: Ledger, pairs: Pairs, rescale: bool = True, earlier: PriorMean | None = None) -> None:
         self._ledger, self._pairs, self._rescale = ledger, pairs, rescale
-        self._cost, self._time = Model(ledger.space.groups), Model(ledger.space.groups)
+        self._cost, self._time = Model(ledger.space.groups, earlier), Model(ledger.space.groups)
 
     def forecast(self, untried: Sequence[Candidate] = ()) -> "Forecast":
         trials = self._ledger.trials

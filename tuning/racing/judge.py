@@ -11,6 +11,7 @@ from . import choosing
 from .finals import Seconds
 from .forecast import MODELLED, Forecaster
 from .ledger import Ledger
+from .model import PriorMean
 from .pairs import Pairs
 from .trials import Objective, Request, Trial
 
@@ -21,12 +22,17 @@ RUNS_TO_TRUST_TIMES = 24  # With fewer results, the model of time knows too litt
 
 class Judge:
     def __init__(
-        self, ledger: Ledger, pairs: Pairs, objective: Objective, expected_seconds: Seconds | None = None
+        self,
+        ledger: Ledger,
+        pairs: Pairs,
+        objective: Objective,
+        expected_seconds: Seconds | None = None,
+        earlier: PriorMean | None = None,
     ) -> None:
         self._ledger, self._pairs, self._objective = ledger, pairs, objective
-        self._expected_seconds = expected_seconds
+        self._expected_seconds, self.earlier = expected_seconds, earlier
         self._expected: dict[tuple[tuple[float, ...], int], float] = {}  # The cache's keys are features and a case.
-        self._forecaster = Forecaster(ledger, pairs)
+        self._forecaster = Forecaster(ledger, pairs, earlier=earlier)
         self.forecast = self._forecaster.forecast()
         self.new_results = 0  # since the forecast
         self.unseen_runs: Counter[int] = Counter()  # by trial: those asked for, but not in the forecast

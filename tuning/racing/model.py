@@ -4,8 +4,10 @@
 
 The pairs' effects are integrated out, so settings are compared only within a pair. A setting's effect has a smooth
 part, which shares evidence between similar settings, and an independent part, which only its own runs reveal.
+Earlier studies may give the effects a prior mean. It is multiplied by a factor, the trust, which the runs estimate.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -26,6 +28,9 @@ _PRIORS = {
     "interaction": (0.15, 1.2),
     "noise": (0.15, 2.0),
 }
+USUAL_TRUST, TRUST_SPREAD = 0.8, 0.4  # These give the normal prior of the trust, which is then clipped to 0..1.
+
+PriorMean = Callable[[NDArray], NDArray]  # It maps rows of features to their expected effects.
 
 
 class Observations(NamedTuple):
@@ -80,16 +85,23 @@ class Kernel(NamedTuple):
 class Model:
     """`groups` gives each feature's parameter: a parameter's features share one length scale."""
 
-    def __init__(self, groups: NDArray) -> None:
-        self._groups = groups
+    def __init__(self, groups: NDArray, earlier: PriorMean | None = None) -> None:
+        self._groups, self._earlier = groups, earlier
         priors = np.array([_LENGTH_PRIOR] * (groups.max() + 1) + list(_PRIORS.values()))
         self._prior_mean, self._prior_spread = np.log(priors[:, 0]), priors[:, 1]
         self._logs, self._learnt_from, self._unit = self._prior_mean, 0, 0.02
 
     def fit(self, seen: Observations) -> "Fit":
         if seen.comparisons > max(1.4 * self._learnt_from, 2):
-            self._learn(seen, steps=15 if self._learnt_from else 40)
-        return Fit(self._kernel(self._logs), self._unit, seen)
+            self._learn(self._unexplained(seen), steps=15 if self._learnt_from else 40)
+        return Fit(self._kernel(self._logs), self._unit, seen, self._earlier)
+
+    def _unexplained(self, seen: Observations) -> Observations:
+        """Return the runs less the part that earlier studies explain, because the kernel describes only the rest."""
+        if self._earlier is None:
+            return seen
+        trust = Fit(self._kernel(self._logs), self._unit, seen, self._earlier).trust
+        return seen._replace(values=seen.values - trust * self._earlier(seen.features)[seen.settings])
 
     def _kernel(self, logs: NDArray) -> Kernel:
         values = np.exp(logs)
@@ -149,7 +161,7 @@ class Fit:
     each setting, not for each run.
     """
 
-    def __init__(self, kernel: Kernel, unit: float, seen: Observations) -> None:
+    def __init__(self, kernel: Kernel, unit: float, seen: Observations, earlier: PriorMean | None = None) -> None:
         self.kernel, self.unit, self._features = kernel, unit, seen.features
         count = len(seen.features)
         _, smooth, linear = kernel.parts(seen.features, seen.features)
@@ -172,19 +184,37 @@ class Fit:
         solved = np.linalg.solve(np.eye(count) + precision @ prior, np.column_stack([evidence, precision]))
         self._weights, self._explained = solved[:, 0], solved[:, 1:]
 
+        self._earlier, self._earlier_centre, self.trust = earlier, 0.0, 0.0
+        if earlier:
+            expected = earlier(seen.features)
+            self._earlier_centre = float(expected @ self._shares)
+            self.trust = self._estimate_trust(expected / unit)
+            self._weights = self._weights - self.trust * self._explained @ expected / unit
+
+    def _estimate_trust(self, expected: NDArray) -> float:
+        """Return the slope of the runs' effects on the `expected` ones, by generalised least squares with a prior."""
+        agreement = expected @ self._weights + USUAL_TRUST / TRUST_SPREAD**2
+        information = expected @ self._explained @ expected + 1 / TRUST_SPREAD**2
+        return float(np.clip(agreement / information, 0, 1))
+
+    def _prior_effects(self, features: NDArray) -> NDArray | float:
+        return self.trust * (self._earlier(features) - self._earlier_centre) if self._earlier else 0.0
+
     @property
     def run_variance(self) -> float:
         """About how far one run scatters around its setting's effect."""
         return self.unit**2 * (self.kernel.noise + self.kernel.interaction * self.kernel.smooth / 4)
 
     def mean(self, features: NDArray) -> NDArray:
-        return self.unit * (self.kernel.between(features, self._features) - self._to_centre) @ self._weights
+        cross = self.kernel.between(features, self._features) - self._to_centre
+        return self.unit * cross @ self._weights + self._prior_effects(features)
 
     def at(self, features: NDArray) -> "Posterior":
         raw = self.kernel.between(features, self._features)
         cross = raw - self._to_centre
         shift = raw @ self._shares - self._centre_variance / 2
-        return Posterior(self, features, self.unit * cross @ self._weights, cross, cross @ self._explained, shift)
+        mean = self.unit * cross @ self._weights + self._prior_effects(features)
+        return Posterior(self, features, mean, cross, cross @ self._explained, shift)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ the same (instance, seed) pairs. In both, a trial is dropped as soon as it is un
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .finals import Seconds
 from .judge import Judge
 from .ledger import Finals
 from .pairs import Pairs
+from .prior import EarlierTrial, prior_mean
 from .proposals import Source
 from .search import Ending, Search
 from .trials import Budget, Measurement, Objective, Request, Trial
@@ -30,11 +31,13 @@ class Race:
         budget: Budget,
         seed: int = 0,
         expected_seconds: Seconds | None = None,
+        prior: Sequence[EarlierTrial] = (),
     ) -> None:
         """If the ledger has requests from an earlier command, tell their results and call `resume` before `ask`.
 
         `expected_seconds(candidate, pair)` predicts a run's CPU time until the race has measured enough runs. Without
-        it, the first runs are asked for whatever they take.
+        it, the first runs are asked for whatever they take. `prior` has the trials of earlier studies, which guide
+        the race as far as its own runs agree with them.
         """
         self.ledger = ledger = source.ledger
         self.source = source
@@ -43,7 +46,7 @@ class Race:
         used = [*ledger.requested_pairs, *(ledger.finals.pairs if ledger.finals else ())]
         self.pairs, self.objective, self.budget = pairs.covering(max(used, default=0)), objective, budget
         random = np.random.default_rng([seed, len(ledger.requests)])
-        self.judge = Judge(ledger, self.pairs, objective, expected_seconds)
+        self.judge = Judge(ledger, self.pairs, objective, expected_seconds, prior_mean(ledger.space, prior))
         self.search = Search(source, self.judge, self.pairs, objective, budget, random)
         self._due: deque[tuple[Trial, int]] = deque()
         self._finals_of_due: Finals | None = None

@@ -26,6 +26,7 @@ BASELINE_SHARE = 1 / 3  # The baseline's first block of pairs is cut short at th
 MODEST_SHARE = 0.1  # The initial design prefers settings whose run takes at most this share of the budget.
 NOVELTY_HURDLE = 1.2  # A new setting must be worth this much more than another run of a tried one.
 SAMPLERS_SHARE = 0.75  # If an Optuna sampler chooses the trials, this share of the runs goes to new ones.
+TRUSTED = 0.5  # With this much trust in earlier studies, the initial design is left out.
 LAST_TRIAL_AT = 0.85  # Under a budget of trials, the last one begins after this share of the search's runs.
 
 
@@ -71,6 +72,9 @@ class Search:
 
     def first_runs(self, trial: Trial) -> int:
         """Return how many runs a trial gets before it competes for more, unless it is dropped sooner."""
+        if trial.invited and self._judge.earlier and trial.number:
+            # The best settings of earlier studies are enqueued. Whole blocks would be wasted if those mislead.
+            return min(2, self._pairs.count)
         if trial.invited:
             return self._pairs.block
         if trial.number == 0:
@@ -135,6 +139,8 @@ class Search:
     def _initial_design(self) -> int:
         """Return how many trials are spread over the space before the model chooses."""
         wanted = max(4, 2 * len(self._ledger.space.dimensions))
+        if self._judge.earlier and self._judge.forecast.cost.fit.trust >= TRUSTED:
+            wanted = 2  # Earlier studies have explored the space. The design comes back if the runs contradict them.
         return int(min(wanted, (self._budget.trials + 1) / 2, self._budget.runs / 6 + 1))
 
     def _may_add_trials(self) -> bool:

@@ -38,7 +38,8 @@ class Standings:
         if not sound:
             return None
         # From new models, so that the result depends on the runs alone, and not on the order in which they came.
-        forecast, reference = Forecaster(ledger, race.pairs).forecast(), sound[0]
+        forecast = Forecaster(ledger, race.pairs, earlier=race.judge.earlier).forecast()
+        reference = sound[0]
         everyone = np.arange(len(ledger.trials))
         costs, spreads = (each[:, 0] for each in forecast.cost.differences(everyone, np.array([reference.number])))
         finalists = [trial for trial in ledger.finalists() if trial.outcomes]

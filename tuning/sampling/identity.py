@@ -91,6 +91,7 @@ def _contents(value: Any) -> Any:
 def _random_state(generator: np.random.Generator | np.random.RandomState | random.Random) -> Any:
     if isinstance(generator, random.Random):
         return UNSEEDED if isinstance(generator, random.SystemRandom) else generator.getstate()
+    bits: Any
     if isinstance(generator, np.random.Generator):
         bits, state = generator.bit_generator, generator.bit_generator.state
     else:

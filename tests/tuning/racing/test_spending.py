@@ -55,11 +55,11 @@ def test_only_an_enqueued_trial_runs_if_nothing_fits():
 
 
 def test_finals_whose_runs_turn_out_slower_are_cut_short():
-    simulation = Simulation(PLANE, lambda setting, _: (0.001 * setting["x"], 1.0), "front", seeds=5)
+    simulation = Simulation(PLANE, lambda setting, _: (-0.1 * setting["x"], 0.5 + setting["x"]), "front", seeds=5)
     budget = Budget(cpu_seconds=100)
     whole = simulation.run(budget).ledger
     finals_begin = next(place for place, event in enumerate(simulation.events) if "finals" in event)
-    simulation.events[finals_begin + 1 :] = [{"charge": 40}]  # The runs that were under way took far longer.
+    simulation.events[finals_begin + 1 :] = [{"charge": 60}]  # The runs that were under way took far longer.
     asked = sum("ask" in event for event in simulation.events)
     race = simulation.run(budget)
     assert asked == len(race.ledger.requests) < len(whole.requests)
