@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from ..experiments.job_options import JobOptions
-from .compare import EstimateFlag
+from .compare import EstimateFlag, TimeLimitsFlag
 from .flags import JsonFlag, instance_flags, job_flags
 from .terminal import duration, print_json, print_table, show
 
@@ -35,8 +35,8 @@ def tune(
     seeds: Annotated[int | None, _flag("N", "The most seeds for a trial on each instance.")] = None,
     validation_seeds: Annotated[int | None, _flag("N", "Seeds for each validation instance.")] = None,
     effort: Annotated[float | None, _flag("FRACTION", "Multiplies I_ILS (0.004 in the built-in study).")] = None,
-    time_limit: Annotated[str | None, _flag("SECONDS", "CPU time of a run: a number, or a formula as n/100.")] = None,
-    objective: Annotated[str | None, _flag("{front,cost,grid}", "What to look for (front).")] = None,
+    time_limit: TimeLimitsFlag = None,
+    objective: Annotated[str | None, _flag("{formulas,front,cost,grid}", "What to look for.", "--objective")] = None,
     cap: Annotated[float | None, _flag("SECONDS", "Least cost with a mean CPU time of at most this.")] = None,
     solver: Annotated[
         str | None, _flag("SOLVER", "As for compare: git:REVISION, a program's file.", "--solver")
@@ -51,16 +51,20 @@ def tune(
     enqueue: Annotated[
         list[str] | None, _flag("KEY=VALUE[,...]", "Try this guess too, also in a running study.")
     ] = None,
+    from_jobs: Annotated[
+        list[str] | None, _flag("JOB", "Start from an earlier study's results. Repeatable.", "--from")
+    ] = None,
     estimate: EstimateFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Search for better solver settings, and validate the winner on unseen instances.
 
-    With no study file it tunes the paper's N_p, I_max and I_ILS for cost and CPU time, at a small effort.
+    With --time-limit and no study file, it finds formulas for the paper's N_p, I_max and I_ILS for those limits.
+    With neither, it weighs the cost of the three against their CPU time, at a small effort.
     Repeat a command to resume it, or give it a larger budget to extend it.
 
     Examples:
-      vrptune tune
+      vrptune tune --instances paper-large --time-limit n/300 --time-limit n/25 --cpu-seconds 3600
       vrptune tune --instances paper-large --trials 24
       vrptune tune --sampler tpe --enqueue n_p=8..12,i_max=2
       vrptune tune examples/default-study.toml --cpu-seconds 3600
@@ -79,7 +83,8 @@ def tune(
         objective=objective,
         cap=cap,
         effort=effort,
-        time_limit=time_limit,
+        time_limit=time_limit or None,
+        from_jobs=from_jobs or None,
         seed=seed,
         sampler=sampler,
         storage=storage,
@@ -110,15 +115,10 @@ def _estimate_text(expected: "TimeEstimate") -> str:
 
 
 def _show(data: dict[str, Any]) -> None:
-    from ..experiments.reports import cell_text
-    from ..tuning.study import estimates_note, trial_table
-
-    columns, rows = trial_table(data, list(dict.fromkeys([0, *data["front"]])))
-    print_table(columns, [list(map(cell_text, row)) for row in rows], "The start and the front, on the training runs")
-    show(estimates_note(data))
-    show("\n".join(["", data["answer"], *data["edges"], data["stopped"]]))
-    if data["effort"] != 1:
-        show(f"The effort was {data['effort']:g}, and the settings below include it.")
+    if data["objective"] == "formulas":
+        _show_formulas(data)
+    else:
+        _show_race(data)
     show("\nTo use the winner:")
     for command in data["commands"]:
         show(f"  {command}")
@@ -126,3 +126,30 @@ def _show(data: dict[str, Any]) -> None:
     show(f"\nRuns: {counts}; {duration(data['cpu_seconds'])} of CPU time.")
     show(f"Optuna study: {data['optuna']['storage']} (vrptune ui --optuna opens it)")
     show(f"Report: {data['report']}")
+
+
+def _show_formulas(data: dict[str, Any]) -> None:
+    from ..tuning.study import formula_rows, validation_rows
+
+    _show_table(*formula_rows(data), "What to set (t is the time limit in CPU seconds)")
+    show("\n".join(["", data["answer"], ""]))
+    if data["validation"]["pairs"]:
+        _show_table(*validation_rows(data["validation"]), "Validation: the winner against the baseline")
+    show("\n".join([*data["edges"], data["stopped"], "The report has the winner as fixed counts too."]))
+
+
+def _show_race(data: dict[str, Any]) -> None:
+    from ..tuning.study import estimates_note, trial_table
+
+    shown = list(dict.fromkeys([0, data["winner"]["trial"], *data["front"]]))
+    _show_table(*trial_table(data, shown), "The baseline and the best trials, on the training runs")
+    show(estimates_note(data))
+    show("\n".join(["", data["answer"], *data["edges"], data["stopped"]]))
+    if data["effort"] != 1:
+        show(f"The effort was {data['effort']:g}, and the settings below include it.")
+
+
+def _show_table(columns: list[str], rows: list[list[Any]], title: str) -> None:
+    from ..experiments.reports import cell_text
+
+    print_table(columns, [list(map(cell_text, row)) for row in rows], title)

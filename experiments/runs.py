@@ -122,7 +122,7 @@ def family_key(
 
 
 def restart_size(n: int, parameters: Mapping[str, Any]) -> float:
-    """Roughly in proportion to a restart's time, among runs of one preset. It orders and estimates work."""
+    """Roughly in proportion to a restart's time, among runs of one preset. It orders work."""
     iterations = parameters.get("i_ils")
     return math.sqrt(n) * (n + (iterations if isinstance(iterations, int) else 0))
 

@@ -1,7 +1,7 @@
 """Compare solvers on the same instances and seeds, with a verdict for each class."""
 
 from .comparing import Comparison, check_seeds, compare, nothing_run, split_options
-from .findings import Finding, finite
+from .findings import Finding, finite, groups_of
 from .grid import (
     LEAST_COST,
     Entry,
@@ -12,7 +12,7 @@ from .grid import (
     known_mean,
     map_of,
     run_grid,
-    run_grids,
+    run_variants,
     seconds_for,
 )
 from .limits import TimeLimit, at_limit, early_stops, limit_text, shortest_first, time_limits

@@ -83,6 +83,13 @@ class Grid:
         end = self._ends[variant, instance]
         return self.records[end - self.seed_counts[variant, instance] : end]
 
+    def of_instances(self, rows: Sequence[int]) -> "Grid":
+        """Return the part of the grid that has these instances."""
+        records = [run for variant in range(len(self.labels)) for row in rows for run in self.cell(variant, row)]
+        return Grid(
+            self.labels, [self.instances[row] for row in rows], records, self.seed_counts[:, list(rows)].tolist()
+        )
+
     def metric(self, name: str, failed: float = math.nan) -> NDArray:
         """By variant, instance and seed: NaN where no run was made, and `failed` where the run failed."""
         made = np.arange(self.seeds) < self.seed_counts[:, :, None]

@@ -34,7 +34,7 @@ class Field:
         return cls(candidates, scorer.score([each.setting for each in candidates]), scorer.fit.covariance)
 
     def extended(self, candidates: Sequence[Candidate], scorer: Scorer) -> "Field":
-        """Return a field of `candidates`, which begin with the present ones or their equals. Only the rest is scored."""
+        """Return a field of `candidates`, which begin with the present ones or their equals. It scores the rest."""
         if not (new := [each.setting for each in candidates[len(self.candidates) :]]):
             return Field(candidates, self.scores, self.covariance)
         joined = map(np.concatenate, zip(self.scores, scorer.score(new), strict=True))
@@ -82,7 +82,7 @@ class Field:
         best = self.best
         allowance = np.clip(WITHIN_NOISE * self.errors(best), NEGLIGIBLE, MOST_FOR_SIMPLICITY)
         is_near = self.charged_costs - self.charged_costs[best] <= allowance
-        near = np.flatnonzero(is_near & (self.costs < -NEGLIGIBLE))
+        near = np.flatnonzero(is_near & (self.costs < -NEGLIGIBLE)).tolist()
         return int(min(near, key=lambda row: (self._complexity(row), self.charged_costs[row]), default=0))
 
     def _complexity(self, row: int) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 COUNTS = ("i_max", "i_ils")  # the parameters that do not need pools of their own
 
@@ -51,7 +51,7 @@ class Restart:
     log_costs: NDArray
 
     @classmethod
-    def of(cls, instance: str, variant: Variant, seed: int, curve: Sequence[Sequence[float]]) -> "Restart":
+    def of(cls, instance: str, variant: Variant, seed: int, curve: ArrayLike) -> "Restart":
         """Make one from the iterations, CPU seconds and cost of each checkpoint."""
         iterations, seconds, costs = np.array(curve, dtype=float).T
         return cls(instance, variant, seed, iterations, np.maximum(seconds, 1e-6), np.log(np.maximum(costs, 1e-12)))

@@ -6,6 +6,7 @@ from itertools import compress, count
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...experiments.runs import nearest_rung
 from ..space import Candidate, Setting, Space
@@ -51,7 +52,8 @@ class PoolSearch:
         earlier: Sequence[Restart] = (),
         earlier_instances: Sequence[Sized] = (),
     ) -> None:
-        self._space, self._instances = space, instances
+        self.instances = instances
+        self.baseline = space.start
         self._random = np.random.default_rng(seed)
         cells = [(place, seconds) for place, own in enumerate(limits) for seconds in own]
         places = [place for place, _ in cells]
@@ -76,10 +78,10 @@ class PoolSearch:
     def first_orders(self) -> list[Order]:
         """Return a short restart of the baseline on each instance that has none. These tell the instances' speeds."""
         begun = {order.instance for order in self.orders}
-        variants = dict(zip(self.cells.instances, self.cells.variants(self._space.start.setting), strict=True))
+        variants = dict(zip(self.cells.instances, self.cells.variants(self.baseline.setting), strict=True))
         return [
             Order(instance.key, variants[place], 0, nearest_rung(instance.n / 2), 0.0)
-            for place, instance in enumerate(self._instances)
+            for place, instance in enumerate(self.instances)
             if instance.key not in begun
         ]
 
@@ -88,7 +90,7 @@ class PoolSearch:
         self.waiting.add(order)
         self._variants_by_seed[order.instance][order.seed].add(order.variant)
 
-    def tell(self, order: Order, outcome: Sequence[Sequence[float]] | str) -> None:
+    def tell(self, order: Order, outcome: NDArray | str) -> None:
         """Take a restart's iterations, CPU seconds and cost at each checkpoint, or the cause of its failure."""
         self.waiting.discard(order)
         if isinstance(outcome, str):
@@ -101,10 +103,9 @@ class PoolSearch:
         restarts = [self.restarts[order] for order in self.orders if order in self.restarts]
         model = fit(self._features, self._places, restarts, self._earlier)
         scorer = Scorer(self.cells, model, Speeds(self._features, self._places, restarts))
-        given = [self._space.start, *trials]
         if not explore:
-            return Conclusion(Field.of(self._usable(given), scorer), scorer)
-        field = Field.of(self._usable([*given, *self._leaders, *self._sample]), scorer)
+            return Conclusion(Field.of(self._usable(trials), scorer), scorer)
+        field = Field.of(self._usable([*trials, *self._leaders, *self._sample]), scorer)
         for _ in range(2):  # steps of coordinate descent
             leader = field.best
             nearby = self._sweeps.around(field.candidates[leader])
@@ -124,8 +125,8 @@ class PoolSearch:
         contrasts = np.sqrt(chances[rows])[:, None] * (gradients - chances[rows] @ gradients)
 
         # If the baseline leads alone, the runners-up may still be worth a look.
-        rows = [*rows, *np.argsort(field.costs)[:2]]
-        by_variants = dict.fromkeys(tuple(self.cells.variants(field.candidates[row].setting)) for row in rows)
+        contenders = [*rows, *np.argsort(field.costs)[:2]]
+        by_variants = dict.fromkeys(tuple(self.cells.variants(field.candidates[row].setting)) for row in contenders)
         failed = {(self._places[order.instance], order.variant) for order in self.failures}
         pools = dict.fromkeys(
             pool
@@ -143,26 +144,27 @@ class PoolSearch:
         for option, seconds in planner.choices(seconds_left):
             if (seed := self._next_seed(option.instance, option.variant)) >= most_seeds:
                 return
-            yield Order(self._instances[option.instance].key, option.variant, seed, option.iterations, seconds)
+            yield Order(self.instances[option.instance].key, option.variant, seed, option.iterations, seconds)
 
     def _next_seed(self, instance: int, variant: Variant) -> int:
         """Return the first seed that this pool lacks, and that not too many other pools of the instance have."""
-        variants = self._variants_by_seed[self._instances[instance].key]
+        variants = self._variants_by_seed[self.instances[instance].key]
         is_free = (variant not in variants[seed] and len(variants[seed]) < VARIANTS_A_SEED for seed in count())
         return next(compress(count(), is_free))
 
+    def failure_of(self, setting: Setting) -> str | None:
+        """Return why a restart that this setting needs has failed, unless no restart of that instance succeeds."""
+        if not self.failures:
+            return None
+        solved, variants = {order.instance for order in self.restarts}, set(self.cells.variants(setting))
+        own = (order for order in self.failures if order.instance in solved and order.variant in variants)
+        return next((self.failures[order] for order in own), None)
+
     def _usable(self, candidates: Sequence[Candidate]) -> list[Candidate]:
         """Keep the shortest of formulas that give the same numbers, and drop settings whose restarts fail."""
-        solved = {order.instance for order in self.restarts}
-        failed = {order.variant for order in self.failures if order.instance in solved}
-        distinct: dict[tuple[float, ...], Candidate] = {}
-        for candidate in candidates:
-            if distinct and self._needs_any(candidate.setting, failed):
-                continue
+        distinct = {self.baseline.features: self.baseline}
+        for candidate in (each for each in candidates if not self.failure_of(each.setting)):
             known = distinct.setdefault(candidate.features, candidate)
-            if known is not self._space.start and len(str(candidate.setting)) < len(str(known.setting)):
+            if known is not self.baseline and len(str(candidate.setting)) < len(str(known.setting)):
                 distinct[candidate.features] = candidate
         return list(distinct.values())
-
-    def _needs_any(self, setting: Setting, variants: set[Variant]) -> bool:
-        return bool(variants) and not variants.isdisjoint(self.cells.variants(setting))

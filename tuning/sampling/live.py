@@ -55,6 +55,11 @@ class LiveStudy(Source):
         """Optuna's number for each of the race's trials. Repeats and bad guesses make them differ."""
         return self._trials.numbers
 
+    @property
+    def untold(self) -> list[int]:
+        """The numbers of the trials whose values Optuna still waits for."""
+        return list(self._trials.untold)
+
     def catch_up(self) -> None:
         self._do(lambda trials: trials.catch_up())
 
@@ -82,7 +87,7 @@ class LiveStudy(Source):
                 return trial
             repeats += not is_guess
             for number in self._trials.untold.keys() & self._told.keys():
-                self._tell(self._told[number])  # a repeat is answered at once, so that the sampler moves on
+                self.tell(self._told[number])  # a repeat is answered at once, so that the sampler moves on
         self.exhausted = True
         return None
 
@@ -93,10 +98,10 @@ class LiveStudy(Source):
         self._forecast = race.judge.forecast
         rows = [row for number in self._trials.untold if (row := interim_row(race, self.ledger.trials[number]))]
         for row in rows:
-            self._tell(row)
+            self.tell(row)
         return rows
 
-    def _tell(self, row: Mapping[str, Any]) -> None:
+    def tell(self, row: Mapping[str, Any]) -> None:
         """`row` describes a trial as the rows of the standings do."""
         self._told[row["trial"]] = row
         cost, seconds, cap = row["relative_cost"], row["cpu_seconds"], self._objective.cap
@@ -114,7 +119,7 @@ class LiveStudy(Source):
             self._reconnect()
         self.catch_up()
         while self._trials.untold:  # also those of the study in memory, if the storage goes down now
-            self._tell(rows[next(iter(self._trials.untold))])
+            self.tell(rows[next(iter(self._trials.untold))])
 
         def finish(trials: StudyTrials) -> None:
             finalists = (row for row in rows if row["status"] == "finalist")

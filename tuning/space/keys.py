@@ -20,7 +20,7 @@ def checked(model: type[Checked], content: Any, place: str = "") -> Checked:
     except ValidationError as error:
         faults = error.errors()
     fault = next((each for each in faults if each["type"] == "extra_forbidden"), faults[0])  # a typo explains the rest
-    path = [str(part) for part in fault["loc"] if part not in ("float", "str")]
+    path = [str(part) for part in fault["loc"] if part not in ("float", "str") and "[" not in str(part)]
     key = ".".join(filter(None, [place, *path]))
     if fault["type"] == "extra_forbidden":
         raise ValueError(f"{key}: unknown key; {_cure_for_unknown(model, path)}")

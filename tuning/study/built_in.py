@@ -1,4 +1,7 @@
-"""The study that `vrptune tune` runs when it is given none: the paper's three parameters, scaled down to minutes."""
+"""The studies that `vrptune tune` runs when it is given none. Both search the paper's three parameters.
+
+With a time limit, it finds formulas for that limit. Without one, it weighs cost against time, scaled down to minutes.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -27,6 +30,16 @@ STUDY: dict[str, Any] = {
 }
 
 
+def asks_for_formulas(keys: Mapping[str, Any]) -> bool:
+    """Return whether these keys give a time limit, and nothing that only a race of whole runs has."""
+    has_other_aim = keys.get("objective") or keys.get("cap") or keys.get("effort")
+    return keys.get("objective") == "formulas" or bool(keys.get("time_limit") and not has_other_aim)
+
+
+def formulas_with_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return overridden({"objective": "formulas"}, keys)
+
+
 def with_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     content = overridden(STUDY, keys)
     if keys.get("solver") and not keys.get("preset") and not str(keys["solver"]).startswith(("git:", "version:")):
@@ -39,5 +52,5 @@ def note(effort: float, restarts: Any) -> str:
     return (
         f"This is the built-in study, scaled down to minutes. Its first trial is the paper's setting with I_ILS "
         f"multiplied by {effort:g} (--effort) and with {restarts} restarts where the paper has 50 (10 up to 100 "
-        "customers). Its winner suits budgets this small; examples/paper-study.toml has the paper's own."
+        "customers). Its winner suits budgets this small; --time-limit gives formulas for the time that you have."
     )

@@ -24,7 +24,7 @@ def percent(trial: Mapping[str, Any]) -> float:
 
 
 def cost_label(result: Result) -> str:
-    return f"Cost against {'trial ' + str(result['reference']) if result['reference'] else 'the start'} (%)"
+    return f"Cost against {'trial ' + str(result['reference']) if result['reference'] else 'the baseline'} (%)"
 
 
 def draw_front(result: Result, figure: "Figure") -> None:
@@ -39,7 +39,7 @@ def draw_front(result: Result, figure: "Figure") -> None:
     for status, mark in _MARKS.items():
         plot([trial for trial in trials if trial["status"] == status], **mark)
     ring = {"markersize": 11, "markerfacecolor": "none", "markeredgewidth": 1.4}
-    plot([trial for trial in trials if trial["trial"] == 0], marker="s", color=PALETTE[6], label="start", **ring)
+    plot([trial for trial in trials if trial["trial"] == 0], marker="s", color=PALETTE[6], label="baseline", **ring)
     plot([result["winner"]], marker="o", color=PALETTE[1], label="winner", **ring)
     for trial in trials:
         if len(trials) <= LABELLED or trial["trial"] in result["front"]:

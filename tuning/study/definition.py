@@ -3,10 +3,11 @@
 import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
-from statistics import fmean
+from dataclasses import asdict, dataclass
 from typing import Any
 
+from ...experiments.comparison import TimeLimit, shortest_first, time_limits
+from ...experiments.history import History
 from ...experiments.jobs import parse_solver
 from ...experiments.runs import RunSpec
 from ...experiments.workspace import WorkspaceName, find_workspace
@@ -15,16 +16,39 @@ from ...solver.errors import InputError
 from ...solver.problem import Instance
 from ...solver.running import preset_changes
 from ...solver.search import formula
-from ..racing import LARGEST_GRID, Budget, Objective, Pairs, varied
-from ..sampling import Storage, sampler_name
+from ...solver.search.parameters import UNLIMITED
+from ..pools import COUNTS, FORMULAS
+from ..racing import LARGEST_GRID, Objective, Pairs, varied
+from ..sampling import Storage, sampler_identity, sampler_name
 from ..space import Choices, Dimension, Scaling, Setting, Size, Space, checked, dimensions_of
 from .file import MOST_SEEDS, StudyKeys
 
 FEWEST_TO_HOLD_OUT = 6
 HELD_OUT_SHARE = 1 / 3
-VALIDATION_SHARE = 0.15  # of a budget of runs or CPU time
-DEFAULT_TRIALS = 30
 PAIRS_BY_TRIALS, PAIRS_BY_WORK = 12, 60  # the seeds are by default enough for so many pairs
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """An instance with one of the study's time limits, as the user wrote it and in CPU seconds."""
+
+    instance: Instance
+    limit: TimeLimit | None
+    time_limit: float | None
+
+    @property
+    def instance_class(self) -> str:
+        return self.instance.instance_class
+
+    @property
+    def n(self) -> int:
+        return self.instance.n
+
+    @property
+    def size(self) -> dict[str, float]:
+        """The values that formulas may use."""
+        size: dict[str, float] = {"n": self.n, "k_min": self.instance.k_min}
+        return size if self.time_limit is None else size | {"t": self.time_limit}
 
 
 class Study:
@@ -34,6 +58,9 @@ class Study:
         self, content: Mapping[str, Any], source: str, workspace: WorkspaceName = None, storage: Any = None
     ) -> None:
         self.source, self.notes, self.storage = source, list[str](), Storage(storage)
+        self.uses_pools = content.get("objective") == "formulas"
+        if self.uses_pools and isinstance(space := content.get("space", {}), Mapping):
+            content = {"preset": "paper", **content, "space": {**FORMULAS, **space}}
         with self._blaming():
             self.keys = keys = checked(StudyKeys, content)
             if keys.cap is not None and keys.objective == "front":
@@ -42,7 +69,10 @@ class Study:
             self.sampler = sampler_name(keys.sampler)
             if keys.objective == "grid" and self.sampler != "race":
                 raise ValueError("a grid runs every setting, so there is nothing to sample; remove it")
-        self.objective = Objective(keys.objective, keys.cap)
+            self.sampler_identity = sampler_identity(keys.sampler)
+        self.objective = Objective("cost" if keys.objective == "formulas" else keys.objective, keys.cap)
+        with self._blaming("from_jobs (--from)"):
+            self.earlier_jobs = _finished_studies(keys.from_jobs, workspace)
         with self._blaming("solver"):
             self.spec = keys.solver or "tree"
             spec = f"{self.spec},preset={keys.preset}" if keys.preset else self.spec
@@ -51,24 +81,29 @@ class Study:
         self.solver = self.solver.with_settings(keys.start)
         self.training, self.validation = self._instances()
         self.holds_out = self.validation is not self.training
-        self._by_size = list({(each.n, each.k_min): each for each in (*self.training, *self.validation)}.values())
         with self._blaming("time_limit"):
-            if keys.time_limit is None and self.solver.needs_time_limit:
-                raise ValueError("this solver has no budget of its own; give the CPU seconds of a run")
-            if not all(self._time_limit(instance) > 0 for instance in self._by_size if keys.time_limit is not None):
-                raise ValueError("it must come to more than 0 seconds on every instance; raise it")
+            self.limits = self._limits()
+            self.training_cases, self.validation_cases = self._cases(self.training), self._cases(self.validation)
+        self._by_size = list({str(case.size): case for case in self.training_cases + self.validation_cases}.values())
+        if self.uses_pools:
+            self._check_that_pools_apply()
+        # A count that the user has fixed must not end the runs early, since the study promises equal time.
+        fixes_a_count = keys.time_limit and keys.start.keys() & COUNTS and not keys.space.keys() & COUNTS
+        if self.uses_pools or (fixes_a_count and self.objective == Objective("cost")):
+            self.solver = self.solver.using_whole_time()
         with self._blaming("start" if keys.start else "solver"):
             start = self._check({})
         self.space = self._space(start)
         with self._blaming("enqueue"):
             for guess in keys.enqueue:
                 self._check(self.space.guess(guess).setting)
-        with self._blaming():
-            self.budget = self._budget()
-        wanted = PAIRS_BY_WORK if self.budget.counts_work else PAIRS_BY_TRIALS
-        seeds = keys.budget.seeds or math.ceil(wanted / len(self.training))
+        if self.objective.kind == "grid":
+            with self._blaming():
+                self._check_grid()
+        wanted = PAIRS_BY_WORK if keys.budget.runs or keys.budget.cpu_seconds else PAIRS_BY_TRIALS
+        seeds = keys.budget.seeds or math.ceil(wanted / len(self.training_cases))
         self.mix_sizes = self.space.depends_on_size if keys.order == "auto" else keys.order == "mixed"
-        self.pairs = Pairs(self.training, seeds, self.mix_sizes)
+        self.pairs = Pairs(self.training_cases, seeds, self.mix_sizes)
 
     def definition(self) -> dict[str, Any]:
         """What identifies the study. The budget, the storage and the guesses may change between commands."""
@@ -79,49 +114,70 @@ class Study:
             "space": [asdict(dimension) for dimension in self.space.dimensions],
             "order": "mixed" if self.mix_sizes else "cheap-first",
             **self.keys.model_dump(include={"objective", "cap", "effort", "time_limit", "seed"}),
+            # Each of these is left out where it does not apply, so that studies from before it keep their ids.
+            **({"time_limit": self.limits} if len(self.limits) > 1 else {}),
             **({} if self.sampler == "race" else {"sampler": self.sampler}),
+            **({"sampler_identity": self.sampler_identity} if self.sampler_identity else {}),
+            **({"from": self.earlier_jobs} if self.earlier_jobs else {}),
         }
 
     @property
     def sizes(self) -> list[dict[str, float]]:
-        """Of the training instances, as formulas name them."""
-        return [{"n": each.n, "k_min": each.k_min} for each in self.training]
-
-    @property
-    def validation_size_ratio(self) -> float:
-        return fmean(each.n for each in self.validation) / fmean(each.n for each in self.training)
+        """The n, k_min and t of each training case."""
+        return [case.size for case in self.training_cases]
 
     def search_run(self, setting: Setting, pair: int) -> RunSpec:
-        return self._run(setting, self.pairs.case(pair), self.pairs.seed_number(pair))
+        return self.run(setting, self.pairs.case(pair), self.pairs.seed_number(pair))
 
-    def validation_run(self, setting: Setting, number: int) -> RunSpec:
-        seed_number, place = divmod(number, len(self.validation))
-        return self._run(setting, self.validation[place], MOST_SEEDS + seed_number)
+    def validation_run(self, setting: Setting, case: Case, seed_number: int) -> RunSpec:
+        return self.run(setting, case, MOST_SEEDS + seed_number)
+
+    def run(self, setting: Setting, case: Case, seed_number: int = 0) -> RunSpec:
+        seed = 2 * MOST_SEEDS * self.keys.seed + seed_number
+        return RunSpec(self.solver.with_settings(setting), case.instance, seed, case.time_limit)
 
     def named_counts(self) -> set[int]:
         """The I_ILS counts that are not drawn on the ladder, so that larger runs keep a checkpoint there too."""
         searched = next((each for each in self.space.dimensions if each.name == "i_ils"), None)
-        if searched is None:
+        if searched is None or self.keys.time_limit is not None:
             return set()
         points = [] if self._scaling.ladder and searched.is_sampled else searched.points(50) or []
         values = [
             self.space.start.setting["i_ils"],
             *(self._scaling(searched, searched.value(p), False) for p in points),
         ]
-        return {self._run({"i_ils": value}, each, 0).parameters["i_ils"] for value in values for each in self._by_size}
+        return {self.run({"i_ils": value}, case).parameters["i_ils"] for value in values for case in self._by_size}
 
-    def _run(self, setting: Setting, instance: Instance, seed_number: int) -> RunSpec:
-        limit = None if self.keys.time_limit is None else self._time_limit(instance)
-        return RunSpec(
-            self.solver.with_settings(setting), instance, 2 * MOST_SEEDS * self.keys.seed + seed_number, limit
-        )
+    def _limits(self) -> list[TimeLimit | None]:
+        if self.keys.time_limit is None and self.solver.needs_time_limit:
+            raise ValueError("this solver has no budget of its own; give the CPU seconds of a run")
+        given = time_limits(self.keys.time_limit)
+        instances = [*self.training, *self.validation]
+        if not all(_seconds(limit, instance) > 0 for limit in given for instance in instances):
+            raise ValueError("it must come to more than 0 seconds on every instance; raise it")
+        return list(shortest_first(given, instances)) if given else [None]
 
-    def _time_limit(self, instance: Instance) -> float:
-        return formula.evaluate(str(self.keys.time_limit), {"n": instance.n, "k_min": instance.k_min})
+    def _cases(self, instances: Sequence[Instance]) -> list[Case]:
+        return [
+            Case(instance, limit, None if limit is None else _seconds(limit, instance))
+            for limit in self.limits
+            for instance in instances
+        ]
 
     def _check(self, setting: Setting) -> RunSpec:
-        runs = [self._run(setting, instance, 0) for instance in self._by_size]
+        runs = [self.run(setting, case) for case in self._by_size]
+        if self.uses_pools and self.solver.snapshot.module().reuse(runs[0].parameters) != "iterations":
+            raise ValueError('restarts with this setting keep no checkpoints, so use objective = "cost"')
         return runs[0]
+
+    def _check_that_pools_apply(self) -> None:
+        with self._blaming("objective"):
+            if self.keys.time_limit is None:
+                raise ValueError("formulas are tuned for a time limit; give one, as in --time-limit n/25")
+            if self.keys.cap is not None or self.keys.effort != 1:
+                raise ValueError("the time limit sets the length of a run, so remove the cap and the effort")
+            if "fill_time" not in self.solver.snapshot.module().describe()["parameters"]:
+                raise ValueError('this solver cannot share a time limit between restarts, so use objective = "cost"')
 
     @contextlib.contextmanager
     def _blaming(self, key: str = "") -> Iterator[None]:
@@ -162,6 +218,8 @@ class Study:
         described = self.solver.snapshot.module().describe()
         changes = preset_changes(self.solver.snapshot, start.instance, self.solver.preset)
         base = described["presets"][self.solver.preset] | changes | dict(self.solver.settings)
+        if self.uses_pools:
+            base |= self._counts_under_a_limit(start)
         with self._blaming():
             dimensions = dimensions_of(self.keys.space, described["parameters"])
         on_ladder = (
@@ -189,22 +247,35 @@ class Study:
         except InputError:
             return False
 
-    def _budget(self) -> Budget:
-        """The search's part of it."""
-        given = self.keys.budget
-        limits = given.model_dump(include={"trials", "runs", "cpu_seconds"}, exclude_none=True)
-        if self.objective.kind == "grid":
-            if (grid := self.space.grid(LARGEST_GRID)) is None:
-                raise ValueError(f"space: a grid has at most {LARGEST_GRID} settings; list values, or give steps")
-            for key in limits:
-                raise ValueError(f"budget.{key}: a grid runs all its {len(grid)} settings; remove it, or set seeds")
-            return Budget()
-        if given.validation_seeds is None:
-            if given.runs:
-                limits["runs"] -= 2 * max(1, round(VALIDATION_SHARE * given.runs / 2))
-            if given.cpu_seconds:
-                limits["cpu_seconds"] *= 1 - VALIDATION_SHARE
-        return Budget(**limits or {"trials": DEFAULT_TRIALS})
+    def _counts_under_a_limit(self, start: RunSpec) -> Setting:
+        """Write out what the baseline's open-ended count means, so that it runs as it does outside the study."""
+        if start.parameters["i_max"] == UNLIMITED:
+            return {"i_max": 1}  # with `fill_time`, more restarts follow while time is left
+        return {"i_ils": UNLIMITED} if start.parameters["i_ils"] == UNLIMITED else {}
+
+    def _check_grid(self) -> None:
+        if (grid := self.space.grid(LARGEST_GRID)) is None:
+            raise ValueError(f"space: a grid has at most {LARGEST_GRID} settings; list values, or give steps")
+        for key in self.keys.budget.model_dump(include={"trials", "runs", "cpu_seconds"}, exclude_none=True):
+            raise ValueError(f"budget.{key}: a grid runs all its {len(grid)} settings; remove it, or set seeds")
+
+
+def _seconds(limit: TimeLimit, instance: Instance) -> float:
+    return formula.evaluate(str(limit), {"n": instance.n, "k_min": instance.k_min})
+
+
+def _finished_studies(names: Sequence[str], workspace: WorkspaceName) -> list[str]:
+    """Return the ids of the jobs that have these names or ids."""
+    if not names:
+        return []
+    with History(workspace) as history:
+        jobs = [history.job(name) for name in names]
+    for job in jobs:
+        if job.kind != "tune":
+            raise ValueError(f"job {job.id} is a {job.kind!r}; give a study, from `vrptune history jobs --kind tune`")
+        if job.result is None:
+            raise ValueError(f"study {job.id} has no result yet; finish it first: {job.command}")
+    return sorted({job.id for job in jobs})
 
 
 def _check_condition(dimension: Dimension, dimensions: list[Dimension], base: Setting, sizes: Sequence[Size]) -> None:

@@ -1,53 +1,58 @@
 """What a study will take, before it is run."""
 
-import dataclasses
 import math
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from ...experiments.job_options import JobOptions
-from ...experiments.jobs import Job, TimeEstimate, estimate_time, wall_time
-from ..racing import LARGEST_GRID
+from ...experiments.jobs import Job, TimeEstimate, predict_seconds, wall_time
+from ..racing import LARGEST_GRID, Budget, planned_runs
+from .budgeting import allowance_for, warning_about
 from .definition import Study
-from .file import MOST_SEEDS
-from .progress import SURVIVING_SHARE
-from .running import KIND, StudyName, prepare
-from .validation_runs import pairs_within_budget
+from .earlier import KIND
+from .running import StudyName, prepare
+from .validation import planned_seeds
 
 SAMPLE = 48  # runs of random settings, which stand for those that the race will choose
 TIMING_SECONDS = 15.0  # longer timing would add little, since the race's own choices are not known
 SERIAL_STAGES = 16  # rounds of runs that wait for each other's results, however many workers there are
+RESTARTS_A_RUN = 4  # in a study of formulas, about so many restarts take as long as one run at the mean time limit
 
 
 def estimate_study(study: StudyName = None, options: JobOptions | None = None, **keys: Any) -> TimeEstimate:
-    """For the whole study, as if no run were stored or could be read from a larger one."""
+    """Estimate the whole study, as if no run were stored or could be read from a larger one."""
     prepared, options = prepare(study, options, keys)
-    random, pairs = np.random.default_rng(0), prepared.pairs
-    unused_seeds = (MOST_SEEDS - 1 - np.arange(SAMPLE)) * len(pairs.cases)
-    sample = [
-        prepared.search_run(prepared.space.draw(random).setting, int(first + number % len(pairs.cases)))
-        for number, first in enumerate(unused_seeds)
-    ]
+    random = np.random.default_rng(0)
+    sample = [prepared.search_run(prepared.space.draw(random).setting, number) for number in range(SAMPLE)]
     with Job(KIND, prepared.definition(), options) as job:
-        measured = estimate_time(job, sample, always_measure=True, most_seconds=TIMING_SECONDS)
-        run_seconds = (measured.cpu_seconds or 0) / SAMPLE
-        pair_seconds = 2 * run_seconds * prepared.validation_size_ratio
-        searching, checking = _search_runs(prepared, run_seconds), pairs_within_budget(prepared, pair_seconds)
-        runs, seconds = searching + 2 * checking, searching * run_seconds + checking * pair_seconds
-        if not run_seconds:
-            return dataclasses.replace(measured, runs=runs, stored=0)
-        restart_seconds = run_seconds / np.mean([run.restarts for run in sample])
-        parts = round(runs * run_seconds / restart_seconds)
-        wall = wall_time(job, seconds, runs, parts, SERIAL_STAGES * float(restart_seconds))
+        allowance = allowance_for(prepared, job)
+        if warning := warning_about(prepared, allowance):
+            job.watcher.say(warning)
+        predicted = predict_seconds(job, sample, TIMING_SECONDS)
+        run_seconds = fmean(predicted) if predicted else 0.0
+        pair_seconds = [2 * run_seconds * each / fmean(allowance.training) for each in allowance.held_out]
+        seeds = planned_seeds(prepared, allowance, pair_seconds)
+        if prepared.uses_pools:
+            run_seconds /= RESTARTS_A_RUN
+        searching = _search_runs(prepared, allowance.search, run_seconds)
+        runs = searching + 2 * sum(seeds)
+        if not predicted:
+            return TimeEstimate(runs, 0, job.workers, None, None, None)
+        seconds = searching * run_seconds + float(np.dot(seeds, pair_seconds))
+        restarts = fmean(run.restarts for run in sample)
+        wall = wall_time(job, seconds, runs, round(runs * restarts), SERIAL_STAGES * run_seconds / restarts)
         return TimeEstimate(runs, 0, job.workers, seconds, None, wall)
 
 
-def _search_runs(study: Study, run_seconds: float) -> int:
-    budget, grid = study.budget, study.space.grid(LARGEST_GRID)
+def _search_runs(study: Study, budget: Budget, run_seconds: float) -> int:
+    runs = min(budget.runs, budget.cpu_seconds / run_seconds if run_seconds else math.inf)
+    if study.uses_pools:
+        return math.ceil(runs)
+    grid = study.space.grid(LARGEST_GRID)
     if study.objective.kind == "grid":
         return len(grid or ()) * study.pairs.count
     trials = min(budget.trials, len(grid) + 1 if grid else math.inf)
-    by_time = budget.cpu_seconds / run_seconds if run_seconds else math.inf
-    runs = min(trials * study.pairs.count * SURVIVING_SHARE, budget.runs, by_time)
+    runs = min(runs, planned_runs(study.pairs, study.objective, budget), trials * study.pairs.count)
     return math.ceil(runs) if math.isfinite(runs) else 1

@@ -1,6 +1,7 @@
 """A study as its user writes it, in a TOML file or a mapping, checked key by key."""
 
 import glob
+import json
 from collections.abc import Mapping
 from os import PathLike, fspath
 from pathlib import Path
@@ -34,6 +35,18 @@ def _number_if_plain(value: Any) -> Any:
         return value
 
 
+def _limits(given: Any) -> Any:
+    """A list of one limit is that limit, so that both spellings are the same study."""
+    if not isinstance(given, list | tuple):
+        return _number_if_plain(given)
+    limits = [_number_if_plain(limit) for limit in given]
+    return limits if len(limits) > 1 else next(iter(limits), None)
+
+
+def _jobs(given: Any) -> Any:
+    return [given] if isinstance(given, str) else list(given) if isinstance(given, tuple) else given
+
+
 class BudgetKeys(Keys):
     trials: int | None = Field(default=None, ge=1)
     runs: int | None = Field(default=None, ge=5)
@@ -50,14 +63,15 @@ class StudyKeys(Keys):
     instance_options: dict[str, Any] = {}
     start: dict[str, Any] = {}
     space: dict[str, Any]
-    objective: Literal["front", "cost", "grid"] = "front"
+    objective: Literal["front", "cost", "grid", "formulas"] = "front"
     cap: float | None = Field(default=None, gt=0)
     effort: float = Field(default=1.0, gt=0)
-    time_limit: Annotated[float | str | None, BeforeValidator(_number_if_plain)] = None
+    time_limit: Annotated[float | str | list[float | str] | None, BeforeValidator(_limits)] = None
     order: Literal["auto", "cheap-first", "mixed"] = "auto"
     seed: int = Field(default=0, ge=0, lt=10**12)
     sampler: Any = "race"
     enqueue: list[dict[str, Any]] = []
+    from_jobs: Annotated[list[str], BeforeValidator(_jobs)] = []
     budget: BudgetKeys = BudgetKeys()
 
 
@@ -94,3 +108,30 @@ def overridden(content: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
         if isinstance(content[key], Mapping) and isinstance(given[key], Mapping):
             merged[key] = {**content[key], **given[key]}
     return merged
+
+
+def write_study(path: Path, keys: StudyKeys) -> None:
+    """Save a study as a file that the user can edit. Instances that were given as objects are left out."""
+    content = keys.model_dump(exclude_defaults=True, exclude={"instances", "validation", "sampler"})
+    for key in ("instances", "validation"):
+        if specs := [_absolute(spec) for spec in getattr(keys, key) if isinstance(spec, str)]:
+            content[key] = specs
+    content |= {key: _absolute(content[key]) for key in ("solver", "preset") if key in content}
+    tables = {key: content.pop(key) for key in ("budget", "space") if key in content}
+    lines = [f"{key} = {_toml(value)}" for key, value in content.items()]
+    for name, table in tables.items():
+        lines += ["", f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in table.items())]
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _absolute(spec: str) -> str:
+    return str(Path(spec).absolute()) if Path(spec).exists() or glob.glob(spec) else spec
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        entries = (f"{json.dumps(key) if not key.isidentifier() else key} = {_toml(own)}" for key, own in value.items())
+        return "{ " + ", ".join(entries) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return repr(value) if type(value) is float else json.dumps(value, ensure_ascii=False, default=str)

@@ -1,17 +1,17 @@
 """How far a study has got, and how much CPU time it still needs."""
 
 import math
+from statistics import fmean
 
 from ..racing import Race
-from .definition import VALIDATION_SHARE, Study
-from .validation_runs import pairs_within_budget
+from .budgeting import Allowance
+from .definition import Study
+from .validation import planned_seeds
 
-SURVIVING_SHARE = 0.7  # of the runs that a trial could have, under a budget of trials
 
-
-def search_progress(study: Study, race: Race) -> tuple[float, str]:
+def search_progress(study: Study, race: Race, allowance: Allowance) -> tuple[float, str]:
     """The CPU seconds that are left, the validation's among them, and a line about the stage and the leader."""
-    ledger, budget, forecast = race.ledger, study.budget, race.judge.forecast
+    ledger, budget, forecast = race.ledger, allowance.search, race.judge.forecast
     finished = len(ledger.requests) - len(ledger.waiting)
     if ledger.finals:
         stage = f"finals of {len(ledger.finalists())} trials"
@@ -27,8 +27,10 @@ def search_progress(study: Study, race: Race) -> tuple[float, str]:
     def run_seconds(number: int) -> float:
         return float(seconds[number if number < min(forecast.trials, len(seconds)) else 0])
 
-    checking = (run_seconds(0) + run_seconds(leader)) * study.validation_size_ratio
-    left = pairs_within_budget(study, checking) * checking
+    factor = (run_seconds(0) + run_seconds(leader)) / fmean(allowance.training)
+    pair_seconds = [factor * each for each in allowance.held_out]
+    seeds = planned_seeds(study, allowance, pair_seconds)
+    left = sum(count * each for count, each in zip(seeds, pair_seconds, strict=True))
     if ledger.finals:
         due = (len(set(ledger.finals.pairs) - each.asked) * run_seconds(each.number) for each in ledger.finalists())
         return left + race.judge.waiting_seconds + sum(due), text
@@ -38,6 +40,4 @@ def search_progress(study: Study, race: Race) -> tuple[float, str]:
         limits.append((runs - finished) * mean)
     if math.isfinite(budget.trials):  # No trial runs on a pair twice.
         limits.append((budget.trials * race.pairs.count - finished) * mean)
-    if study.keys.budget.cpu_seconds and not study.keys.budget.validation_seeds:
-        left = VALIDATION_SHARE * study.keys.budget.cpu_seconds
     return left + max(min(limits), 0) if math.isfinite(min(limits)) else left, text

@@ -1,25 +1,27 @@
 """A study's report, from the history alone."""
 
 import json
-import math
 import shlex
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ...experiments.comparison import time_limits
 from ...experiments.history import History
 from ...experiments.reports import Block, Chart, Code, Number, Page, Paragraph, Section, Table, provenance
 from ...solver.errors import InputError
 from ..answers import curve_charts, surface_section
 from ..sampling import OPTUNA_FILE
 from .charts import Result, cost_label, draw_front, draw_importance, draw_progress, percent
-from .results import commands, setting_text
+from .commands import commands, setting_text
+from .formulas import formula_sections
+from .validation import change_cell, validation_section
 
 _CHOICES = {
     "front": "The winner is the front's knee: the point farthest below the line between its ends. Where some points "
-    "beat the start in both cost and time, it is one of those.",
+    "beat the baseline in both cost and time, it is one of those.",
     "cost": "The winner is the finalist with the least estimated cost.",
     "grid": "Every setting ran on every pair. The winner has the least cost.",
 }
@@ -31,13 +33,24 @@ def study_page(history: History, job_id: str) -> Page:
     if (result := job.result) is None:
         raise InputError(f"study {job.id} has not finished; repeat its command to go on: {job.command}")
     folder = history.job_folder(job.id)
+    usage = Section("To use the winner", [*map(Code, commands(result, folder)), *map(Paragraph, result["notes"])])
+    if result["objective"] == "formulas":
+        what_to_set, details = formula_sections(result)
+        sections = [
+            what_to_set,
+            validation_section(result),
+            usage,
+            *details,
+            Section("The study", _setup(result, folder)),
+        ]
+        return Page(f"Formulas for {result['solver']}", result["answer"], [*sections, provenance(history, job.id)])
     surfaces = result.get("surfaces", {})  # the first release stored none, and no curves
     sections = [
         _winner(result),
         *_curves(result),
         *surface_section(surfaces.get("instances", ()), f"those of the {surfaces.get('of')}'s validation runs"),
-        _validation(result),
-        Section("To use the winner", [*map(Code, commands(result, folder)), *map(Paragraph, result["notes"])]),
+        validation_section(result),
+        usage,
         _front(result),
         _reasons(result),
         _search(result, folder),
@@ -51,7 +64,7 @@ def trial_table(result: Result, numbers: Sequence[int]) -> tuple[list[str], list
     names = list(result["trials"][0]["settings"])
     rows: list[list[Any]] = []
     for trial in (result["trials"][number] for number in numbers):
-        roles = ["start"] * (trial["trial"] == 0) + ["winner"] * (trial["trial"] == result["winner"]["trial"])
+        roles = ["baseline"] * (trial["trial"] == 0) + ["winner"] * (trial["trial"] == result["winner"]["trial"])
         known = trial["relative_cost"] is not None
         rows.append(
             [
@@ -74,10 +87,10 @@ def trial_table(result: Result, numbers: Sequence[int]) -> tuple[list[str], list
 def estimates_note(result: Result) -> str:
     """Where the costs in a table of trials come from."""
     pairs = result["search"]["final_pairs"]
-    measured = f"A measured cost is the geometric mean of the ratios to the start on the same {pairs} pairs. "
+    measured = f"A measured cost is the geometric mean of the ratios to the baseline on the same {pairs} pairs. "
     estimated = "An estimated cost is the model's, which draws a trial with few runs towards similar settings. "
     kinds = {trial["measured"] for trial in result["trials"] if trial["relative_cost"] is not None}
-    warning = "These figures chose the winner, so they flatter it: quote the validation."
+    warning = "Training results are optimistic, because they selected the winner. Report the validation results."
     return measured * (True in kinds) + estimated * (False in kinds) + warning
 
 
@@ -98,10 +111,11 @@ def _winner(result: Result) -> Section:
     if any("rung(" in str(value) for value in winner.values()):
         texts.append("rung(x) is the nearest of 1, 2, 3, 5, 7, 10, 15, 20, 30, 50 and so on.")
     if result["time_limit"] is not None:
-        texts.append(f"Each run had a limit of {result['time_limit']} CPU seconds.")
+        limits = " or ".join(map(str, time_limits(result["time_limit"])))
+        texts.append(f"Each run had a limit of {limits} CPU seconds.")
     if result["effort"] != 1:
         texts.append(f"I_ILS includes the study's effort of {result['effort']:g}.")
-    table = Table("winner", caption, ("Parameter", "Winner", "Start"), rows)
+    table = Table("winner", caption, ("Parameter", "Winner", "Baseline"), rows)
     return Section("What to set", [table, *([Paragraph(" ".join(texts))] if texts else [])])
 
 
@@ -112,48 +126,6 @@ def _curves(result: Result) -> list[Section]:
     )
     charts = curve_charts(result.get("curves", ()))
     return [Section("Cost and time against each parameter", [*charts, Paragraph(method)])] if charts else []
-
-
-def _validation(result: Result) -> Section:
-    found = result["validation"]
-    unseen = "instances and seeds" if found["holds_out"] else "seeds"
-    if result["winner"]["trial"] == 0:
-        return Section("Validation", [Paragraph("The start won, so there is no change to validate.")])
-    if found["over"] == "instances":
-        scope = "The interval for all is over instances, so it holds for others like these. The classes' are"
-    else:
-        scope = "The intervals are"
-    method = (
-        f"The start and the winner, as printed above, ran on {unseen} that the search never saw. Changes are geometric "
-        "means over pairs of runs with the same instance and seed, with 95% intervals from a paired t-test that allows "
-        f"for skewed noise; below 0 the winner is better. {scope} over runs, so they hold for these instances only. "
-        "The classes' intervals are not corrected for multiple testing. CPU times are compared only where the two runs "
-        "were timed side by side."
-    )
-    measures = ("Runs of each", "Cost", "CPU time", "Start's seconds", "Winner's seconds")
-    classes = [
-        (name, each["instances"], *_measures(each)) for name, each in [("All", found), *found["classes"].items()]
-    ]
-    instances = [(each["instance"], each["class"], each["n"], *_measures(each)) for each in found["by_instance"]]
-    blocks: list[Block] = [
-        Paragraph(method),
-        Table("validation", "The winner against the start, by class.", ("Class", "Instances", *measures), classes),
-        Table("validation-by-instance", "The same by instance.", ("Instance", "Class", "n", *measures), instances),
-    ]
-    if any(found["failed"].values()):
-        failed = "Pairs with a failed run are left out: {start} of the start's failed, and {winner} of the winner's."
-        blocks.append(Paragraph(failed.format(**found["failed"])))
-    return Section("Validation", blocks)
-
-
-def _measures(changes: Mapping[str, Any]) -> list[Any]:
-    seconds = (Number(changes[key] or math.nan, "{:,.3f}") for key in ("start_seconds", "winner_seconds"))
-    return [changes["pairs"], _change(changes["cost"], "{:+.2f}%"), _change(changes["time"], "{:+.0f}%"), *seconds]
-
-
-def _change(change: Sequence[float | None], style: str) -> Number | None:
-    estimate, low, high = change
-    return None if estimate is None else Number(estimate, style, low, high)
 
 
 def _front(result: Result) -> Section:
@@ -179,13 +151,13 @@ def _reasons(result: Result) -> Section:
             step["parameter"],
             setting_text(step["from"]),
             setting_text(step["to"]),
-            _change(step["cost"], "{:+.2f}%"),
+            change_cell(step["cost"]),
             Number(step["time"], "{:+.0f}%"),
         )
         for step in result["steps"]
     ]
     if steps:
-        caption = "From the start to the winner, one change on top of the other, with 95% intervals."
+        caption = "From the baseline to the winner, one change on top of the other, with 95% intervals."
         blocks.append(Table("changes", caption, ("Parameter", "From", "To", "Cost", "CPU time"), steps))
     return Section("What made the difference", blocks)
 
@@ -211,9 +183,13 @@ def _search(result: Result, folder: Path) -> Section:
     ]
     if failed := [(trial["trial"], trial["reason"]) for trial in trials if trial["status"] == "failed"]:
         blocks.append(Table("failed-trials", "Failed trials.", ("Trial", "First cause"), failed))
+    return Section("How the search went", [*blocks, *_setup(result, folder)])
+
+
+def _setup(result: Result, folder: Path) -> list[Block]:
     space = [(name, json.dumps(given, ensure_ascii=False)) for name, given in result["space"].items()]
     instances = [(role, ", ".join(names)) for role, names in result["instances"].items()]
-    blocks += [
+    return [
         Table("space", "The space.", ("Parameter", "Values"), space),
         Table("instances", "The instances.", ("Use", "Instances"), instances),
         Paragraph(
@@ -221,4 +197,3 @@ def _search(result: Result, folder: Path) -> Section:
         ),
         Code(shlex.join(["optuna-dashboard", str(folder / OPTUNA_FILE)])),
     ]
-    return Section("How the search went", blocks)

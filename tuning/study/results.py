@@ -1,7 +1,7 @@
 """A finished study as plain data, which the history stores and the report reads, and as the object that users get."""
 
-import re
-import shlex
+import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,17 +9,13 @@ from typing import Any
 
 import optuna
 
-from ...experiments.comparison import map_of
+from ...experiments.runs import canonical
 from ...solver.running import working_tree
-from ..answers import at_these_sizes, curves, edges, importance, printable, steps
-from ..racing import Event, Standings
+from ..answers import edges, shown_setting
 from ..space import Setting
 from . import validation
 from .definition import Study
-from .validation_runs import Validated
-
-PRESET_FILE = "winner.toml"
-_BUDGET_FLAGS = {"trials": "--trials", "runs": "--runs", "CPU time": "--cpu-seconds"}
+from .driver import Driver, Searched
 
 
 @dataclass(frozen=True)
@@ -39,70 +35,52 @@ class Tuned:
         return f"Tuned(preset={self.preset!r}, settings={self.settings!r}, answer={self.answer!r})"
 
 
-def result_of(
-    study: Study, standings: Standings, printed: Setting, checks: Validated, events: list[Event]
-) -> dict[str, Any]:
-    ledger, winner, rows = standings.race.ledger, standings.winner, standings.rows()
-    found = validation.summary(checks.pairs, study.holds_out, {each.key: map_of(each) for each in study.validation})
-    verdict, answer = validation.verdict(found, winner.number)
-    cap = study.objective.cap
-    if not rows[winner.number]["within_cap"]:
-        verdict = "none"
-        answer = f"No trial met the cap of {cap:g} CPU seconds, so the winner is merely the fastest. {answer}"
-    elif cap is not None and not rows[0]["within_cap"] and found["pairs"]:
-        found_instead = answer.replace(", so keep the start", "").replace("There is no gain in cost: the", "The")
-        answer = f"The start is over the cap of {cap:g} CPU seconds. {found_instead}"
-    if cap is not None and rows[winner.number]["within_cap"] and (found["winner_seconds"] or 0) > cap:
-        took = f"{found['winner_seconds']:.3g} s on average"
-        answer += f" The winner met the cap in training, but in validation it took {took}."
-    assert ledger.finals
-    shares = importance(standings)
-    sizes = [{"n": each.n, "k_min": each.k_min} for each in (*study.training, *study.validation)]
+def result_of(driver: Driver, searched: Searched, validated: validation.Validated, file: Path | None) -> dict[str, Any]:
+    """`file` is the study file that the user can edit, if there is one."""
+    study, rows, events = driver.study, searched.rows, driver.journal.events
+    limits = [case.limit for case in validated.cases]
+    found = validation.summary(validated.grid, study.holds_out, limits, driver.job.history)
+    found |= {"held_out": len(study.validation), "earlier_looks": validated.earlier_looks}
+    held_out_sizes = [case.size for case in study.validation_cases]
     for row in rows:
-        setting = printed if row["trial"] == winner.number else printable(row["settings"], study.sizes)
-        row["printed"] = at_these_sizes(setting, sizes)
-    return {
-        "answer": answer,
-        "verdict": verdict,
+        setting = searched.setting if row["trial"] == searched.winner else row["settings"]
+        row["printed"] = shown_setting(setting, study.sizes, held_out_sizes)
+    details = driver.details(validated)
+    details["search"] |= {
+        "runs": driver.runs,
+        "validation_cpu_seconds": sum(event.get("validation_charge", 0) for event in events),
+    }
+    result = {
         "solver": study.label,
         "spec": None if study.solver.snapshot.version == working_tree().version else study.spec,
         "preset": study.solver.preset,
         "sampler": study.sampler,
-        "objective": study.objective.kind,
-        "cap": cap,
+        "objective": study.keys.objective,
+        "cap": study.objective.cap,
         "effort": study.keys.effort,
-        "time_limit": study.keys.time_limit,
+        "time_limit": study.definition()["time_limit"],
+        "from": study.earlier_jobs,
         "notes": study.notes,
-        "winner": rows[winner.number] | {"settings": dict(study.solver.settings) | printed},
+        "winner": rows[searched.winner] | {"settings": _winners_settings(study, searched)},
+        "baseline": _baselines_settings(study),
         "validation": found,
-        "stopped": _why_stopped(ledger.finals.reason, study),
-        "front": standings.front,
-        "reference": standings.reference,
         "trials": rows,
-        "search": {
-            "runs": len(ledger.requests),
-            "cpu_seconds": ledger.cpu_seconds,
-            "validation_cpu_seconds": sum(event.get("validation_charge", 0) for event in events),
-            "pairs": len({request.pair for request in ledger.requests}),
-            "final_pairs": len(ledger.finals.pairs),
-            "order": study.definition()["order"],
-            "leaders": ledger.leaders,
-        },
         "instances": {
             "training": sorted(instance.name for instance in study.training),
             "validation": sorted(instance.name for instance in study.validation),
         },
+        "instance_specs": _instance_specs(study),
+        "instance_options": _plain_options(study.keys.instance_options),
         "space": study.keys.space,
-        "importance": shares,
-        "curves": curves(standings, [row["parameter"] for row in shares], study.sizes),
-        "edges": edges(study.space, winner.candidate),
-        "steps": steps(standings),
+        "edges": edges(study.space, driver.ledger.trials[searched.winner].candidate, str(file) if file else None),
+        **details,
         "events": events,
     }
+    return _judgement(study, result, validated) | result
 
 
 def headline(result: Mapping[str, Any]) -> dict[str, float]:
-    """The job's metrics in MLflow."""
+    """Return the job's metrics in MLflow."""
     found = result["validation"]
     metrics = {
         "trials": len(result["trials"]),
@@ -113,33 +91,63 @@ def headline(result: Mapping[str, Any]) -> dict[str, float]:
     return {name: value for name, value in metrics.items() if value is not None}
 
 
-def commands(result: Mapping[str, Any], folder: Path) -> list[str]:
-    """Ways to use the winner, ready to paste."""
-    limit, file = result["time_limit"], str(folder / PRESET_FILE)
-    flags = [] if limit is None else ["--time-limit", "SECONDS" if isinstance(limit, str) else f"{limit:g}"]
-    if spec := result["spec"]:
-        return [shlex.join(["vrptune", "compare", spec, f"{spec},preset={file}", *flags])]
-    settings = [f"{name}={setting_text(value)}" for name, value in result["winner"]["settings"].items()]
-    solve = ["vrptune", "solve", "FILE", *flags, "--preset"]
-    return [
-        shlex.join([*solve, result["preset"], *(word for setting in settings for word in ("--set", setting))]),
-        shlex.join([*solve, file]),
-    ]
+def _judgement(study: Study, result: Mapping[str, Any], validated: validation.Validated) -> dict[str, Any]:
+    """Return the answer, the verdict, and whether the cap was met. That is None without a cap or a validation."""
+    found, winner, cap = result["validation"], result["winner"], study.objective.cap
+    verdict, answer = validation.verdict(found, winner["trial"])
+    cap_met = None if cap is None or not found["pairs"] else found["winner_seconds"] <= cap
+    if cap_met is False or not winner["within_cap"]:
+        verdict, cap_met = "none", False
+        answer = f"{_failed_cap(winner, found, cap or 0)} {answer.replace(', so keep it', '')}"
+    elif not result["trials"][0]["within_cap"] and found["pairs"]:
+        answer = answer.replace(", so keep the baseline", "").replace("There is no gain in cost: the", "The")
+        answer = f"The baseline is over the cap of {cap:g} CPU seconds, which the winner meets. {answer}"
+
+    sentences = [answer]
+    if study.uses_pools:
+        within = result["baseline_within_percent"]
+        sentences.append(f"By the pools' estimate, the baseline is within {within:.2f}% of the best formulas searched.")
+    left_out = [case for case in study.validation_cases if case not in validated.cases]
+    if left_out and winner["trial"] and found["pairs"] and len(study.limits) > 1:
+        sizes = {limit: sorted({case.n for case in left_out if case.limit == limit}) for limit in study.limits}
+        gaps = [f"n = {', '.join(map(str, own))} at t = {limit}" for limit, own in sizes.items() if own]
+        sentences.append(f"The budget left some runs unvalidated: {'; '.join(gaps)}.")
+    if found["earlier_looks"] and winner["trial"] and found["pairs"]:
+        sentences.append(
+            f"This study was validated on the same instances {found['earlier_looks']} time(s) before. If you extended "
+            "it because of that result, this one is optimistic: confirm it on other instances with `vrptune compare`."
+        )
+    return {"answer": " ".join(sentences), "verdict": verdict, "cap_met": cap_met}
 
 
-def setting_text(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return "..".join(map(str, value))
-    return str(value).lower() if isinstance(value, bool) else re.sub(r"^(\d+)\.\.\1$", r"\1", str(value))
-
-
-def _why_stopped(reason: str, study: Study) -> str:
-    for name, flag in _BUDGET_FLAGS.items():
-        if reason == f"the budget of {name}":
-            return f"The search reached {reason}, and then ran its finals. A larger {flag} extends it."
-    if "sampler" in reason:
-        return "The search ended when the sampler only repeated itself. Another sampler or a wider space would go on."
-    more = (
-        "More seeds (--seeds) extend it" if study.budget.counts_work or reason.endswith("grid") else "Widen it to go on"
+def _failed_cap(winner: Mapping[str, Any], found: Mapping[str, Any], cap: float) -> str:
+    if not winner["within_cap"]:
+        return f"No trial met the cap of {cap:g} CPU seconds, so the winner is merely the fastest."
+    return (
+        f"The winner failed the cap of {cap:g} CPU seconds in validation, where a run took "
+        f"{found['winner_seconds']:.3g} s on average; a --time-limit would hold on every instance."
     )
-    return f"The search reached {reason}: no setting was left that needed a run. {more}."
+
+
+def _winners_settings(study: Study, searched: Searched) -> Setting:
+    settings = dict(study.solver.settings) | searched.setting
+    if not study.uses_pools:
+        return settings
+    if searched.winner == 0:
+        return dict(study.solver.settings)
+    return settings | {"planned_time": study.limits[-1]}  # so that the formulas also work without a time limit
+
+
+def _baselines_settings(study: Study) -> Setting:
+    """Return what the baseline changes in its preset. A race writes out its searched parameters, with the effort."""
+    return dict(study.solver.settings) | ({} if study.uses_pools else study.space.start.setting)
+
+
+def _instance_specs(study: Study) -> list[str]:
+    specs = study.keys.validation or study.keys.instances
+    return list(dict.fromkeys(spec if isinstance(spec, str) else "FILE" for spec in specs))
+
+
+def _plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """JSON has no infinity, with which `max_duration` lifts a file's limit."""
+    return json.loads(canonical({name: "inf" if value == math.inf else value for name, value in options.items()}))

@@ -4,30 +4,33 @@ import contextlib
 import dataclasses
 from collections.abc import Mapping
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from ...experiments.history import History
 from ...experiments.job_options import JobOptions
-from ...experiments.jobs import Job
+from ...experiments.jobs import Job, duration
 from ...experiments.reports import write_page
-from ...experiments.runs import JobRecord, canonical
 from ...solver.errors import InputError
 from ...solver.running import write_preset
-from ..answers import printable, surfaces
-from ..racing import Standings
 from ..sampling import OPTUNA_FILE, study_name
-from ..space import Setting
 from . import built_in
+from .budgeting import warning_about
+from .commands import PRESET_FILE, commands
 from .definition import Study
 from .driver import Driver
-from .file import overridden, read_study
+from .earlier import KIND, differences, introduction
+from .file import overridden, read_study, write_study
+from .formulas import PoolDriver
+from .race_driver import RaceDriver
 from .report import study_page
-from .results import PRESET_FILE, Tuned, commands, headline, result_of
-from .validation_runs import validate
+from .results import Tuned, headline, result_of
+from .validation import Validated, validate
 
-KIND = "tune"
+BUILT_IN = "the built-in study"
+STUDY_FILE = "study.toml"  # in the job's folder, where the user has no file of their own
 
 StudyName = str | PathLike[str] | Mapping[str, Any] | None
 
@@ -44,9 +47,10 @@ def tune(study: StudyName = None, options: JobOptions | None = None, **keys: Any
     with threadpool_limits(1):
         prepared, options = prepare(study, options, keys)
         prepared.storage.check()
+        _go_on_with_unhashed_sampler(prepared, options)
         _send_guesses(prepared, options)
         with Job(KIND, prepared.definition(), options, prepared.named_counts()) as job:
-            return _conduct(prepared, job)
+            return _conduct(prepared, job, Path(study) if isinstance(study, str | PathLike) else None)
 
 
 def prepare(study: StudyName, options: JobOptions | None, keys: dict[str, Any]) -> tuple[Study, JobOptions]:
@@ -56,10 +60,40 @@ def prepare(study: StudyName, options: JobOptions | None, keys: dict[str, Any]) 
         return Study(overridden(read_study(study), keys), str(study), options.workspace, storage), options
     if study is not None or keys.get("space") is not None:
         return Study(overridden(study or {}, keys), "the study", options.workspace, storage), options
-    prepared = Study(built_in.with_keys(keys), "the built-in study", options.workspace, storage)
+    return _built_in_study(keys, options, storage), options
+
+
+def _built_in_study(keys: dict[str, Any], options: JobOptions, storage: Any) -> Study:
+    """Formulas need a solver with checkpoints, and guesses in their space. Anything else is raced."""
+    refusal = None
+    if built_in.asks_for_formulas(keys):
+        try:
+            return Study(built_in.formulas_with_keys(keys), BUILT_IN, options.workspace, storage)
+        except InputError as error:
+            if keys.get("objective") == "formulas":
+                raise
+            refusal = str(error).removeprefix(f"{BUILT_IN}, key ")
+    prepared = Study(built_in.with_keys(keys), BUILT_IN, options.workspace, storage)
     if prepared.solver.preset == "paper":
         prepared.notes.insert(0, built_in.note(prepared.keys.effort, prepared.keys.start["i_max"]))
-    return prepared, options
+    if refusal:
+        prepared.notes.append(f"Whole runs are raced, since formulas cannot be scored from pools here ({refusal}).")
+    return prepared
+
+
+def _go_on_with_unhashed_sampler(study: Study, options: JobOptions) -> None:
+    """Older releases knew a sampler object by its class alone. An unfinished study of theirs keeps its id.
+
+    A finished one does not, as its sampler may have had other arguments.
+    """
+    if study.sampler_identity is None:
+        return
+    with contextlib.suppress(InputError), History(options.workspace) as history:
+        for job in history.jobs(KIND):
+            is_unhashed = "sampler_identity" not in job.definition and differences(study, job) == ["sampler_identity"]
+            if is_unhashed and job.state != "finished":
+                study.sampler_identity = None
+                return
 
 
 def _send_guesses(study: Study, options: JobOptions) -> None:
@@ -67,76 +101,57 @@ def _send_guesses(study: Study, options: JobOptions) -> None:
     if study.keys.enqueue and not options.fresh:
         with contextlib.suppress(InputError), contextlib.closing(History(options.workspace)) as history:
             for job in history.jobs(KIND):
-                if job.state == "started" and not _differences(study, job):
+                if job.state == "started" and not differences(study, job):
                     study.storage.send_guesses(job.id, history.job_folder(job.id), study.keys.enqueue)
 
 
-def _conduct(study: Study, job: Job) -> Tuned:
+def _conduct(study: Study, job: Job, file: Path | None) -> Tuned:
     for note in study.notes:
         job.watcher.say(note)
-    driver = Driver(study, job)
-    job.watcher.say(_standing(study, job, driver))
-    standings, printed = _winner(study, driver, driver.search())
-    seconds = standings.forecast.seconds[[0, standings.winner.number]].sum() * study.validation_size_ratio
-    checks = validate(
-        study, job, driver.journal, printed if standings.winner.number else study.space.start.setting, seconds
-    )
-    result = result_of(study, standings, printed, checks, driver.journal.events)
+    driver = PoolDriver(study, job) if study.uses_pools else RaceDriver(study, job)
+    job.watcher.say(_standing(driver))
+    if not driver.is_finished and (warning := warning_about(study, driver.allowance)):
+        study.notes.append(warning)
+        job.watcher.say(warning)
+    searched = driver.search()
+    if study.uses_pools and searched.winner == 0:
+        validated = Validated([], None, {}, 0)  # there is no change to validate, and no cap to check
+    else:
+        winner = searched.setting if searched.winner else study.space.start.setting
+        validated = validate(study, job, driver.journal, driver.allowance, winner, searched.pair_seconds)
+    if study.source == BUILT_IN:
+        file = job.folder / STUDY_FILE
+        write_study(file, study.keys)
+    return _finish(driver, result_of(driver, searched, validated, file))
 
-    settings, rows = result["winner"]["settings"], result["trials"]
-    driver.live.close(rows, standings.winner.number, {"winner_settings": settings, "answer": result["answer"]})
+
+def _finish(driver: Driver, result: dict[str, Any]) -> Tuned:
+    """Hand the result to Optuna, MLflow and the history, and write the winner's preset file and the report."""
+    study, job = driver.study, driver.job
+    settings, rows, answer = result["winner"]["settings"], result["trials"], result["answer"]
+    driver.live.close(rows, result["winner"]["trial"], {"winner_settings": settings, "answer": answer})
     for row in (*rows, result["winner"]):
         row["optuna_trial"] = driver.live.numbers[row["trial"]]
     for row in rows:
-        job.log_trial(str(row["trial"]), row["settings"], [], row["relative_cost"])
-    pool = max(checks.runs, key=lambda name: (sum(run.restarts * run.restart_size for run in checks.runs[name]), name))
-    result["surfaces"] = {"of": pool, "instances": surfaces(job, checks.runs[pool])}
+        job.log_trial(str(row["trial"]), row["printed"], [], row["relative_cost"])
     result["optuna"] = {"storage": study.storage.label(job.folder), "study": study_name(job.id)}
     preset_file, optuna_file = job.folder / PRESET_FILE, job.folder / OPTUNA_FILE
-    write_preset(preset_file, study.solver.preset, settings, f"The winner of study {job.id}.\n{result['answer']}")
+    write_preset(preset_file, study.solver.preset, settings, f"The winner of study {job.id}.\n{answer}")
     data = job.finish(result, lambda: write_page(study_page(job.history, job.id), job.folder), headline(result))
     data |= {"preset_file": str(preset_file), "optuna_file": str(optuna_file), "commands": commands(result, job.folder)}
     data |= {key: value for key, value in result.items() if key != "events"}
     report = job.folder / "report.html"
-    return Tuned(
-        study.solver.preset, settings, result["answer"], report, preset_file, optuna_file, data, driver.live.study
-    )
+    return Tuned(study.solver.preset, settings, answer, report, preset_file, optuna_file, data, driver.live.study)
 
 
-def _winner(study: Study, driver: Driver, standings: Standings) -> tuple[Standings, Setting]:
-    """With its setting as it is printed and validated. Until a finished study gets new runs, it keeps its winner."""
-    ledger, earlier = standings.race.ledger, driver.earlier
-    rows = earlier.get("trials", ())
-    has_new_runs = [len(trial.asked) for trial in ledger.trials] != [row["runs"] for row in rows]
-    if has_new_runs or any(row["status"] == "failed" and not ledger.trials[row["trial"]].failures for row in rows):
-        return standings, printable(standings.winner.candidate.setting, study.sizes)
-    setting = {name: earlier["winner"]["settings"][name] for name in study.space.start.setting}
-    if not any("validation" in event for event in driver.journal.events):  # the first release always began at seed 0
-        driver.journal.write({"validation": {"settings": setting, "first_seed": 0}})
-    return dataclasses.replace(standings, winner=ledger.trials[earlier["winner"]["trial"]]), setting
-
-
-def _standing(study: Study, job: Job, driver: Driver) -> str:
-    """Whether the study is new, and if so how it differs from the most similar one in the workspace."""
-    ledger = driver.race.ledger
-    if ledger.requests:
-        so_far = f"{len(ledger.trials)} trials and {len(ledger.requests):,} runs"
-        if ledger.finals:
-            return f"Study {job.id} has {so_far}, and its budget has not grown. Stored runs are not repeated."
-        return f"Going on with study {job.id}, which has {so_far}."
-    names = ", ".join(dimension.name for dimension in study.space.dimensions)
-    text = f"New study {job.id}: {names} of {study.label}, on {len(study.training)} training instance(s)."
-    others = [(_differences(study, each), each.id) for each in reversed(job.history.jobs(KIND)) if each.id != job.id]
-    changed, nearest = min(others, key=lambda other: len(other[0]), default=([], ""))
-    if changed:
-        text += f" It differs from study {nearest} in: {', '.join(changed)}. They share only equal runs."
-    if changed == ["solver"]:
-        before = job.history.job(nearest).definition["solver"]
-        if before["version"] != study.solver.snapshot.version:
-            text += f" To go on with that one, add --solver version:{before['version']}."
-    return text
-
-
-def _differences(study: Study, job: JobRecord) -> list[str]:
-    now, before = study.definition(), job.definition
-    return [key for key in {**now, **before} if canonical(now.get(key)) != canonical(before.get(key))]
+def _standing(driver: Driver) -> str:
+    """Say whether the study is new, unfinished or finished."""
+    if not driver.runs:
+        budget = driver.allowance.cpu_seconds
+        is_default = driver.study.uses_pools and not driver.study.keys.budget.cpu_seconds
+        spending = f" It will take {duration(budget)} of CPU time; --cpu-seconds changes that." if is_default else ""
+        return introduction(driver.study, driver.job) + spending
+    so_far = f"{len(driver.ledger.trials)} trials and {driver.runs:,} runs"
+    if driver.is_finished:
+        return f"Study {driver.job.id} has {so_far}, and its budget has not grown. Stored runs are not repeated."
+    return f"Going on with study {driver.job.id}, which has {so_far}."

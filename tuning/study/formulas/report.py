@@ -1,0 +1,132 @@
+"""The sections of a report that only a study of formulas has."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ....experiments.comparison import limit_text
+from ....experiments.reports import PAGE_WIDTH, Block, Chart, Number, Paragraph, Section, Table, error_bars, series
+from ..commands import setting_text
+from ..validation import change_cell
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Result = Mapping[str, Any]
+
+PAPERS_NAMES = {"n_p": "N_p", "i_max": "I_max", "i_ils": "I_ILS"}
+LISTED_TRIALS = 30
+_AXES = {"n_p": "N_p (customers removed)", "i_max": "I_max (restarts that share the time)"}
+
+
+def formula_rows(result: Result) -> tuple[list[str], list[list[Any]]]:
+    """Return the columns and rows of the table of what to set."""
+    winner, baseline = result["winner"]["printed"], result["trials"][0]["printed"]
+    if "i_max" not in result["baseline"] and baseline["i_max"] == 1:
+        baseline = baseline | {"i_max": "as many as fit"}
+    if result["winner"]["trial"] == 0:
+        winner = baseline
+    names = dict.fromkeys([*PAPERS_NAMES, *winner])
+    rows = [[PAPERS_NAMES.get(name, name), setting_text(winner[name]), setting_text(baseline[name])] for name in names]
+    return ["Parameter", "Winner", "Baseline"], rows
+
+
+def formula_sections(result: Result) -> tuple[Section, list[Section]]:
+    """Return the section on what to set, and those that follow the validation."""
+    meaning = (
+        "n is the number of customers, k_min the least number of vehicles, and t the run's time limit in CPU seconds. "
+        "Counts are rounded, and are at least 1. The I_max restarts share the time limit equally, and each ends after "
+        "I_ILS iterations at most. If time is left, more restarts follow, so a run always uses all of it. "
+        "Coefficients of t suit a CPU as fast as this study's."
+    )
+    caption = (
+        f"The winner is trial {result['winner']['trial']}. Other parameters are as in the preset {result['preset']}."
+    )
+    blocks: list[Block] = [Table("winner", caption, *formula_rows(result)), Paragraph(meaning)]
+    what_to_set = Section("What to set", [*blocks, *map(Paragraph, result["edges"])])
+    return what_to_set, [_estimates(result), _fixed_counts(result), _trials(result)]
+
+
+def _estimates(result: Result) -> Section:
+    search = result["search"]
+    method = (
+        f"These are estimates from {search['runs']:,} restarts on {search['instances']} training instances. "
+        "A regression smooths the restarts' costs over instances, parameters and time, and normal order statistics "
+        "give the best of several restarts. "
+        "The estimates chose the winner, so they are optimistic: report the validation."
+    )
+    caption = "Cost at equal time against N_p and against I_max, with the rest as in the winner, and 95% intervals."
+    blocks: list[Block] = [
+        Chart("pools", caption, partial(_draw_curves, result["pool_curves"]), (PAGE_WIDTH, 2.8)),
+        Paragraph(method),
+    ]
+    additions = [
+        (" and ".join(PAPERS_NAMES.get(name, name) for name in row["parameters"]), change_cell(row["cost"]))
+        for row in result["additions"]
+    ]
+    if additions:
+        caption = "What each change adds: the winner against the winner without that change."
+        blocks.append(Table("changes", caption, ("Change of", "Cost"), additions))
+    if (trust := result["trust_in_earlier_studies"]) is not None:
+        agreement = (
+            f"were used as a prior, at a correlation of {trust:g}" if trust else "were not supported, and left out"
+        )
+        blocks.append(Paragraph(f"The results of the earlier studies {agreement}."))
+    return Section("What the pools say", blocks)
+
+
+def _draw_curves(curves: Mapping[str, Sequence[Mapping[str, Any]]], figure: "Figure") -> None:
+    panels = figure.subplots(1, len(_AXES))
+    for axes, (name, label) in zip(panels, _AXES.items(), strict=True):
+        every_x = list(dict.fromkeys(x for line in reversed(curves[name]) for x in line["x"]))
+        for index, line in enumerate(each for each in curves[name] if each["x"]):
+            offset = 0.08 * (index - (len(curves[name]) - 1) / 2)
+            places = np.array([every_x.index(x) for x in line["x"]]) + offset
+            legend = f"t = {limit_text(line['time_limit'])}" if name == "n_p" else None
+            estimates = [change[0] for change in line["cost"]]
+            axes.errorbar(places, estimates, error_bars(line["cost"]), markersize=3, label=legend, **series(index))
+        axes.axhline(0, color="0.5", linewidth=1, zorder=0)
+        axes.set_xticks(range(len(every_x)), list(map(str, every_x)))
+        axes.set(xlabel=label, ylabel="Cost against the baseline (%)")
+    figure.legend(loc="outside upper center", ncols=4)
+
+
+def _fixed_counts(result: Result) -> Section:
+    rows = [
+        (row["instance"], row["n"], row["k_min"], Number(row["t"], "{:,.3g}"), row["n_p"], row["i_max"], row["i_ils"])
+        for row in result["fixed_counts"]
+    ]
+    text = (
+        "A run with a time limit cannot be repeated exactly. With these counts and no time limit, a seed gives the "
+        "same routes every time, in about t seconds of this study's CPU."
+    )
+    table = Table(
+        "fixed-counts", "The winner as fixed counts.", ("Instance", "n", "k_min", "t", *PAPERS_NAMES.values()), rows
+    )
+    return Section("Fixed counts, for repeatable runs", [Paragraph(text), table])
+
+
+def _trials(result: Result) -> Section:
+    search, trials = result["search"], result["trials"]
+    names = list(dict.fromkeys([*PAPERS_NAMES, *trials[0]["settings"]]))
+    roles = {result["winner"]["trial"]: "winner", 0: "baseline"}
+    ranked = sorted(trials, key=lambda row: (row["trial"] not in roles, row["change"][0]))[:LISTED_TRIALS]
+    rows = [
+        (
+            row["trial"],
+            *(setting_text(row["printed"][name]) for name in names),
+            change_cell(row["change"]) if row["trial"] and row["relative_cost"] else None,
+            row["runs"],
+            ", ".join(filter(None, [roles.get(row["trial"]), "extrapolated" * row["extrapolated"], row["reason"]])),
+        )
+        for row in ranked
+    ]
+    spending = (
+        f"{result['stopped']} It spent {search['cpu_seconds']:,.0f} CPU seconds on restarts, and "
+        f"{search['validation_cpu_seconds']:,.0f} on validation. The winner is the simplest set of formulas that is "
+        "within noise of the best. A trial is extrapolated if its runs have more restarts than most of its pools."
+    )
+    columns = ["Trial", *(PAPERS_NAMES.get(name, name) for name in names), "Estimated cost", "Restarts", "Note"]
+    return Section("How the search went", [Paragraph(spending), Table("trials", "The best trials.", columns, rows)])
