@@ -2,13 +2,12 @@
 
 import statistics
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..space import Candidate
 from . import choosing
-from .finals import Seconds
 from .forecast import MODELLED, Forecaster
 from .ledger import Ledger
 from .model import PriorMean
@@ -18,6 +17,8 @@ from .trials import Objective, Request, Trial
 FEWEST_RUNS_TO_DROP = 2
 MOST_ALIVE = MODELLED // 2  # with results. As many again may get their first before the next fit
 RUNS_TO_TRUST_TIMES = 24  # With fewer results, the model of time knows too little about settings that have not run.
+
+Seconds = Callable[[Candidate, int], float]  # It gives the CPU time of a setting's run on a pair.
 
 
 class Judge:

@@ -10,8 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .finals import Seconds
-from .judge import Judge
+from .judge import Judge, Seconds
 from .ledger import Finals
 from .pairs import Pairs
 from .prior import EarlierTrial, prior_mean

@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 
 from ..space import Candidate
 from . import choosing
-from .finals import plan_finals, work_to_level
 from .judge import Judge
 from .pairs import Pairs
 from .proposals import Proposals, Source
-from .spending import Spending, most_finalists, planned_runs
+from .spending import Spending, most_finalists, plan_finals, planned_runs, work_to_level
 from .trials import Budget, Objective, Request, Trial
 
 HOPELESS_TRIALS = 8  # The search gives up if so many trials fail and none works.

@@ -1,9 +1,12 @@
-"""How much of a race's budget is spent, and whether another run fits into the rest."""
+"""How much of a race's budget is spent, and whether another run or the finals fit into the rest."""
 
+import bisect
 import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 from ..space import Candidate
-from .judge import Judge
+from .judge import Judge, Seconds
 from .ledger import Ledger
 from .pairs import Pairs
 from .trials import Budget, Objective
@@ -12,6 +15,8 @@ OVERRUN = 0.1  # A run may be expected to take this share more than the CPU time
 CONTENDING_SHARE = 0.25  # A budget of trials pays for all pairs of this share of its trials.
 FINALISTS = {"cost": 2, "front": 5, "grid": 0}
 WIDEST_FRONT = 12  # A large budget of trials pays for up to so many finalists on a front.
+
+Asked = Callable[[Candidate], set[int]]  # It gives the pairs on which a setting has been asked to run.
 
 
 def most_finalists(objective: Objective, budget: Budget) -> int:
@@ -67,3 +72,31 @@ class Spending:
         if math.isinf(self._budget.cpu_seconds):
             return False
         return self._judge.seconds(candidate, pair) > self.seconds_left + OVERRUN * self._budget.cpu_seconds
+
+
+class Work(NamedTuple):
+    runs: int
+    seconds: float
+
+
+def work_to_level(candidates: Sequence[Candidate], pairs: Iterable[int], asked: Asked, seconds: Seconds) -> Work:
+    """Return the work that brings all these settings to all these pairs."""
+    wanted = set(pairs)
+    missing = [seconds(candidate, pair) for candidate in candidates for pair in wanted - asked(candidate)]
+    return Work(len(missing), sum(missing))
+
+
+def plan_finals(
+    ranked: Sequence[Candidate], open_pairs: int, asked: Asked, seconds: Seconds, runs_left: float, seconds_left: float
+) -> tuple[Sequence[Candidate], set[int]]:
+    """Return the most finalists that the budget allows, with the pairs that they have and as many open ones as fit."""
+    for count in range(len(ranked), 0, -1):
+        own = set[int]().union(*map(asked, ranked[:count]))
+
+        def fits(first: int, field: Sequence[Candidate] = ranked[:count], own: set[int] = own) -> bool:
+            work = work_to_level(field, own.union(range(first)), asked, seconds)
+            return work.runs == 0 or (work.runs <= runs_left and work.seconds <= seconds_left)
+
+        if fitting := bisect.bisect(range(open_pairs + 1), False, key=lambda first: not fits(first)):
+            return ranked[:count], own.union(range(fitting - 1))
+    return [], set()
