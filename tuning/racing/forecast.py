@@ -81,6 +81,8 @@ class Forecast:
         shares = self.case_seconds / self.case_seconds.sum()
         unmeasured = (runs == 0) @ shares
         self.time_spread = np.hypot(unmeasured * np.sqrt(self.time.variance), UNSEEN_SPREAD * shares[~seen].sum())
+        # A setting may be slower than predicted on each instance that it has not run on.
+        self.unmeasured_error = UNSEEN_SPREAD * np.sqrt((runs == 0) @ shares**2)
         self._headroom = 1 + max(0.0, _error_on_other_instances(pairs, levels, seen) - ORDINARY_TIME_ERROR)
 
     def has(self, candidate: Candidate) -> bool:
@@ -111,6 +113,10 @@ class Forecast:
     def target(self, cap: float | None) -> float | None:
         """Return the mean time to aim for on the training instances, so that the cap holds on other instances too."""
         return None if cap is None else cap / self._headroom
+
+    def is_safely_under(self, cap: float | None) -> NDArray:
+        """Tell which rows meet the target, even if the instances that they lack are slower than predicted."""
+        return self.seconds * (1 + self.unmeasured_error) <= (self.target(cap) or np.inf)
 
     def over(self, cap: float | None, spreads: float | NDArray = 0.0) -> NDArray:
         """Which rows exceed the cap once their time is moved by so many standard deviations."""

@@ -51,7 +51,7 @@ class Standings:
                     costs[trial.number] = np.mean(ratios)
                     measured.add(trial.number)
 
-        fits = ~forecast.over(forecast.target(objective.cap))
+        fits = forecast.is_safely_under(objective.cap)
         best_known = [trial for trial in sound if not trial.dropped]
         fields = ([trial.number for trial in field if fits[trial.number]] for field in (finalists, best_known, sound))
         field = next(filter(None, fields), None) or [min((trial.number for trial in sound), key=forecast.seconds.item)]

@@ -95,6 +95,12 @@ def test_a_winner_leaves_room_under_the_cap_where_single_instances_are_very_slow
     assert 1.0 < sum(seconds) / 6 <= 1.5
 
 
+def test_a_setting_near_the_cap_wins_only_once_it_has_run_on_every_instance():
+    simulation = Simulation({"x": [0.1, 0.9]}, lambda setting, _: (setting["x"], 1.05 - setting["x"]), cap=1.0)
+    winners = [Standings.of(simulation.run(Budget(runs=runs))).winner for runs in (8, 48)]
+    assert [winner.candidate.setting["x"] for winner in winners] == [0.9, 0.1]
+
+
 def test_unseen_pairs_are_expected_to_take_their_time_limit():
     cases = [Limited(case, limit) for case in CASES for limit in (1.0, 30.0)]
     simulation = Simulation(PLANE, lambda _, case: (0.0, case.time_limit * 300 / case.n))
