@@ -1,4 +1,4 @@
-# irace with its defaults on the values that irace_peer.py leaves in a folder: Rscript irace.R FOLDER RUNS SEED
+# irace 4 with its defaults on the values that irace_peer.py leaves in a folder: Rscript irace.R FOLDER RUNS SEED
 suppressMessages(library(irace))
 arguments <- commandArgs(trailingOnly = TRUE)
 setwd(arguments[1])
@@ -10,6 +10,7 @@ places_of <- function(configuration) as.numeric(unlist(configuration[parameters$
 rounded <- function(places) if (all(places == floor(places))) places else floor(places + runif(length(places)))
 
 scenario <- list(
+  parameters = parameters,
   targetRunner = function(experiment, scenario) {
     name <- paste(rounded(places_of(experiment$configuration)), collapse = "-")
     writeLines(paste(name, experiment$instance), asked)
@@ -22,6 +23,6 @@ scenario <- list(
   seed = as.integer(arguments[3]),
   logFile = ""
 )
-elites <- irace(scenario, parameters)
+elites <- irace(scenario)
 close(asked)
 writeLines(paste(format(places_of(elites[1, ]), scientific = FALSE), collapse = "-"), "answer.txt")

@@ -3,7 +3,7 @@
 import heapq
 import tempfile
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -12,7 +12,18 @@ import optuna
 from table import Curve, RealRepetition, Repetition
 
 from vrptune.experiments.watcher import Watcher
-from vrptune.tuning.racing import Budget, Ledger, Measurement, Objective, Pairs, Race, Request, Source, Standings
+from vrptune.tuning.racing import (
+    Budget,
+    EarlierTrial,
+    Ledger,
+    Measurement,
+    Objective,
+    Pairs,
+    Race,
+    Request,
+    Source,
+    Standings,
+)
 from vrptune.tuning.sampling import LiveStudy, Storage, make_sampler
 from vrptune.tuning.space import Dimension, Space
 from vrptune.tuning.space.axes import Choices, Numbers
@@ -50,6 +61,8 @@ def race_on(
     workers: int = 2,
     objective: str = "cost",
     sampler: str = "race",
+    prior: Sequence[EarlierTrial] = (),
+    enqueue: Sequence[dict[str, Any]] = (),
 ) -> Race:
     table, about = repetition.table, repetition.table.about
     cases = [Case(row, *about["instances"][row][1:]) for row in repetition.training]
@@ -69,7 +82,9 @@ def race_on(
             storage = Storage(optuna.storages.InMemoryStorage())
             source = LiveStudy(source.ledger, goal, make_sampler(sampler, repetition.number, 0), storage, job)
         source.catch_up()
-    race = Race(source, pairs, goal, budget, seed=repetition.number)
+    race = Race(source, pairs, goal, budget, seed=repetition.number, prior=prior)
+    for candidate in map(space.guess, enqueue):
+        race.ledger.invite(race.ledger.find(candidate) or race.ledger.add_trial(candidate))
 
     def run(request: Request) -> tuple[float, float, float]:
         setting = race.ledger.trials[request.trial].candidate.setting

@@ -75,7 +75,7 @@ def test_fewer_seeds_keep_what_the_race_has():
 
 
 def test_racing_saves_half_the_runs_and_keeps_the_best():
-    """Unrelated candidates, as far apart as the noise of one run. benchmarks/tuners/racing.py has the large sample."""
+    """Unrelated candidates, as far apart as the noise of one run."""
     names, saved, lost = [str(number) for number in range(16)], [], 0
     for seed in range(20):
         draws = random.Random(seed)
