@@ -56,11 +56,11 @@ def at_these_sizes(setting: Setting, sizes: Sequence[Mapping[str, float]]) -> Se
     def shortened(value: Any) -> Any:
         try:
             is_conditional = isinstance(value, str) and " if " in value
-            return (
-                "..".join(_text(Branches().visit(ast.parse(end.strip()))) for end in value.split(".."))
-                if is_conditional
-                else value
-            )
+            if not is_conditional:
+                return value
+            ends = [_text(Branches().visit(ast.parse(end.strip()))) for end in formula.range_ends(value)]
+            is_choice_of_ranges = value.count("..") > 1 and " if " in ends[0]  # it reads better as it was written
+            return value if is_choice_of_ranges else "..".join(ends)
         except (SyntaxError, ValueError):  # a text, and no formula
             return value
 

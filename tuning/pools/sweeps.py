@@ -9,7 +9,7 @@ from ..space import Candidate, Dimension, Point, Space
 from .restarts import COUNTS
 
 LISTED_POINTS, DRAWN_POINTS = 150, 20  # of one parameter: it is listed in full, or else sampled
-MOST_COMBINATIONS = 900  # of the two counts
+MOST_COMBINATIONS = 1000  # of the two counts
 
 
 class Sweeps:

@@ -57,10 +57,12 @@ def allowance_for(study: Study, job: Job, journal: Journal | None = None) -> All
         validation_runs = 2 * max(1, round(share * runs / 2), pairs)
         runs -= validation_runs
     search_seconds = cpu_seconds
-    if given.validation_seeds is None and math.isfinite(cpu_seconds):
+    # Asking for more validation seeds leaves a search of formulas as it is. A race then has the whole budget.
+    if (given.validation_seeds is None or study.uses_pools) and math.isfinite(cpu_seconds):
         one_seed = 2 * sum(held_out) if predicted else 0
-        validation_seconds = max(share * cpu_seconds, min(one_seed, LARGEST_VALIDATION_SHARE * cpu_seconds))
-        search_seconds -= validation_seconds
+        reserve = max(share * cpu_seconds, min(one_seed, LARGEST_VALIDATION_SHARE * cpu_seconds))
+        search_seconds -= reserve
+        validation_seconds = reserve if given.validation_seeds is None else math.inf
     search = Budget(trials, runs, search_seconds)
     return Allowance(search, validation_runs, validation_seconds, training, held_out, bool(predicted), cpu_seconds)
 

@@ -46,6 +46,8 @@ def result_of(driver: Driver, searched: Searched, validated: validation.Validate
         setting = searched.setting if row["trial"] == searched.winner else row["settings"]
         row["printed"] = shown_setting(setting, study.sizes, held_out_sizes)
     details = driver.details(validated)
+    for step in details.get("steps", ()):
+        step["from"], step["to"] = (rows[trial]["printed"][step["parameter"]] for trial in (0, searched.winner))
     details["search"] |= {
         "runs": driver.runs,
         "validation_cpu_seconds": sum(event.get("validation_charge", 0) for event in events),

@@ -93,8 +93,8 @@ def planned_seeds(study: Study, allowance: Allowance, pair_seconds: Sequence[flo
         add_seed([place], slack=0 if any(counts) else NEGLIGIBLE_SECONDS)
     by_limit = [[i for i, case in enumerate(cases) if case.limit == limit and counts[i]] for limit in study.limits]
     growing = list(filter(None, by_limit))
-    while growing:
-        places = min(growing, key=lambda places: sum((counts[i] + 1) ** 2 * pair_seconds[i] for i in places))
+    while growing:  # Short limits get more seeds than long ones, but far from an equal share of the time.
+        places = min(growing, key=lambda places: sum((counts[i] + 1) ** 3 * pair_seconds[i] for i in places))
         if not add_seed(places):
             growing.remove(places)
     return counts
