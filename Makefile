@@ -6,8 +6,7 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/.installed
 	$(BIN)/vrptune tune examples/demo-study.toml
-	@printf '\nThe whole study, on the large instances at the budgets of the paper:\n  vrptune tune examples/paper-study.toml\n'
-	@$(BIN)/vrptune tune examples/paper-study.toml --instances synthetic-large --estimate
+	@printf '\nThe same question on the large instances, with time limits up to the budget of the paper:\n  vrptune tune examples/paper-study.toml\n'
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n 3 --dist loadfile

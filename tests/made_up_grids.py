@@ -1,4 +1,4 @@
-"""Grids and validation pairs of runs that never ran, for testing what is made of them."""
+"""Grids of runs that never ran, for testing what is made of them."""
 
 import math
 from datetime import UTC, datetime
@@ -15,7 +15,7 @@ def record(cost, seconds=1.0, key="", **more):
     """A cost of NaN is a failed run."""
     times = {"cpu_seconds": seconds, "wall_seconds": seconds}
     metrics = {"cost": cost, "vehicles": 3, "split_customers": 0, "extra_visits": 0, "token_visits": 0, **times}
-    origin = {"cpu_model": "cpu", "created": NOW, "derived": False}
+    origin = {"cpu_model": "cpu", "created": NOW, "derived": False, "time_limit": None}
     error = "crashed" if math.isnan(cost) else None
     return SimpleNamespace(**origin | more, key=key, error=error, metrics=metrics, cost=cost, cpu_seconds=seconds)
 
@@ -32,11 +32,11 @@ def grid_of(costs, classes, sizes=None, maps=None, counts=None):
     return Grid(labels, entries, records, counts)
 
 
-def pairs_of(costs, seconds, **start):
-    """The start's and the winner's runs, from arrays by solver, instance and seed. `start` describes the start's."""
-    pairs = []
-    for index, seed in np.ndindex(costs.shape[1:]):
-        about = {"instance": str(index), "instance_key": str(index), "instance_class": "RC"[index % 2], "n": 9}
-        first, second = zip(costs[:, index, seed], seconds[:, index, seed], strict=True)
-        pairs.append((record(*first, **about, **start), record(*second, **about)))
-    return pairs
+def validation_of(costs, seconds, **baseline):
+    """The grid of a validation, from arrays by solver, instance and seed. `baseline` describes the baseline's runs."""
+    records = [
+        record(costs[place], seconds[place], str(place), **({} if place[0] else baseline))
+        for place in np.ndindex(costs.shape)
+    ]
+    entries = [Entry(str(index), "RC"[index % 2], 9, str(index)) for index in range(costs.shape[1])]
+    return Grid(["baseline", "winner"], entries, records)

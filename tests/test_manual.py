@@ -77,6 +77,8 @@ def checkout(tmp_path):
 
 def _at_a_small_budget(words):
     flags = SMALL_BUDGETS.get(words[0], {}) | ({"--time-limit": "0.1"} if "--time-limit" in words else {})
+    if words[0] == "tune" and any(word.endswith(".toml") or word == "--cpu-seconds" for word in words):
+        flags |= {"--cpu-seconds": "10"}
     kept = [word for before, word in zip(["", *words], words, strict=False) if not {before, word} & flags.keys()]
     return kept + [word for flag in flags.items() for word in flag]
 
@@ -103,8 +105,9 @@ def test_commands_run(page, cli, checkout):
 @pytest.mark.slow
 @pytest.mark.parametrize("study", sorted((ROOT / "examples").glob("*study.toml")), ids=lambda path: path.name)
 def test_example_studies_run(study, cli, tmp_path):
-    effort = ["--effort", "0.01"] if study.name == "paper-study.toml" else []
-    done = cli(*_at_a_small_budget(["tune", str(study), *effort]), "--no-mlflow", cwd=tmp_path)
+    asks_for_formulas = tomllib.loads(study.read_text())["objective"] == "formulas"
+    limit = ["--time-limit", "0.1"] if asks_for_formulas else []
+    done = cli(*_at_a_small_budget(["tune", str(study), *limit]), "--no-mlflow", cwd=tmp_path)
     assert done.returncode == 0 and " 0 failed" in done.stdout, done.stderr
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import noise
 import numpy as np
-from made_up_grids import NOW, grid_of, pairs_of
+from made_up_grids import NOW, grid_of, validation_of
 
 from vrptune.experiments.comparison.findings import groups_of
 from vrptune.experiments.comparison.sequential import next_seed_counts
@@ -105,7 +105,7 @@ def like_these(maps, random):
 
 def validated(costs, seconds, truth, holds_out=True, **start):
     """A gain is false if the winner is not faster, or if it costs more than the margin. So is a loss without one."""
-    found = validation.summary(pairs_of(costs, seconds, **start), holds_out)
+    found = validation.summary(validation_of(costs, seconds, **start), holds_out)
     word, _ = validation.verdict(found, winner=1)
     return Outcome(word == "gain" if truth else word != "none", covers(found["cost"], truth))
 

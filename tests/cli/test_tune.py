@@ -11,7 +11,7 @@ def test_a_study_prints_its_answer_and_repeats_for_free(cli, tmp_path):
     first = cli(*SMALL, "--effort", "0.1", "--no-mlflow", cwd=tmp_path)
     assert first.returncode == 0, first.stderr
     assert "vrptune solve FILE --preset paper --set" in first.stdout and "The effort was 0.1" in first.stdout
-    assert "Cost is" in first.stdout and "they flatter it: quote the validation" in " ".join(first.stdout.split())
+    assert "Cost is" in first.stdout and "Report the validation results" in " ".join(first.stdout.split())
     again = json.loads(cli(*SMALL, "--effort", "0.1", "--no-mlflow", "--json", cwd=tmp_path).stdout)
     assert again["runs"]["executed"] == again["runs"]["failed"] == again["cpu_seconds"] == 0
     assert again["runs"]["reused"] == again["runs"]["requested"] > 0

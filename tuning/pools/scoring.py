@@ -101,12 +101,14 @@ class Scorer:
         restarts = limits / seconds
         finished = np.floor(restarts + 1e-9)
 
-        mean, shared, own = self._one_restart(instances, encoded, seconds)
+        mean = self._one_restart(instances, encoded, seconds)
         seconds_left = np.maximum(limits - finished * seconds, 1e-9)
-        unfinished_mean = self._one_restart(instances, encoded, seconds_left)[0]
+        unfinished_mean = self._one_restart(instances, encoded, seconds_left)
         spread = self.fit.spread(instances, seconds)
         gain = normal_gain(finished) + gain_of_one_more(finished, np.maximum(unfinished_mean - mean, 0) / spread)
 
+        # Unlike the mean, the gradient follows a restart to its full length, so that long ones count as uncertain.
+        shared, own = self.features.terms(instances, encoded, seconds)
         membership = np.eye(len(self.features.customers))[instances[0]]
         by_instance = np.einsum("ci,sck->sik", membership, own, optimize=True).reshape(len(settings), -1)
         return Scores(
@@ -117,12 +119,12 @@ class Scorer:
             gradients=np.column_stack([shared.sum(axis=1), by_instance]) / len(known),
         )
 
-    def _one_restart(self, instances: NDArray, encoded: NDArray, seconds: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        """Return the expected log cost of a restart of this length, and its shared and own terms."""
+    def _one_restart(self, instances: NDArray, encoded: NDArray, seconds: NDArray) -> NDArray:
+        """Return the expected log cost of a restart of this length."""
         longest = self.features.shortest_seconds[instances] * math.exp(self.fit.oldest + EXTRAPOLATION)
         shared, own = self.features.terms(instances, encoded, np.minimum(seconds, longest))
         penalty = TOO_SHORT * np.maximum(-self.features.age(instances, seconds), 0)
-        return self.fit.mean(instances, shared, own) + penalty, shared, own
+        return self.fit.mean(instances, shared, own) + penalty
 
     def _encoded(self, settings: Sequence[Setting]) -> NDArray:
         """Return the parameters other than the counts, by setting and cell. Many settings share them."""

@@ -74,7 +74,8 @@ def warning_about(study: Study, allowance: Allowance) -> str | None:
         return f"Warning: {given.runs} runs are too few to decide anything. --runs {FEWEST_TO_DECIDE} or more could."
     if not (given.cpu_seconds and allowance.is_timed):
         return None
-    mean = fmean(allowance.training)
+    # Pools answer for long time limits with restarts that are far shorter, so there the shortest limit counts.
+    mean = fmean(allowance.training[: len(study.training)] if study.uses_pools else allowance.training)
     one_seed = 2 * sum(allowance.held_out)
     needed = max(FEWEST_TO_DECIDE * mean, 0 if given.validation_seeds else one_seed / LARGEST_VALIDATION_SHARE)
     advice = f"--cpu-seconds {_rounded_up(needed)} or more could"
@@ -89,7 +90,7 @@ def warning_about(study: Study, allowance: Allowance) -> str | None:
             f"baseline takes about {duration(mean)}. {advice}."
         )
     if given.cpu_seconds < needed:
-        return f"Warning: the budget is too small to validate on every held-out instance. {advice}."
+        return f"Warning: the budget is too small to validate every held-out instance and time limit. {advice}."
     return None
 
 

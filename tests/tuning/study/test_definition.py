@@ -82,8 +82,8 @@ def test_a_third_is_held_out_across_the_classes():
     made = study()
     assert len(made.training) == 6 and {each.instance_class for each in made.validation} == {"R1", "C1", "RC2"}
     assert not {each.key for each in made.training} & {each.key for each in made.validation}
-    seeds = [{run({}, number).seed for number in range(100)} for run in (made.search_run, made.validation_run)]
-    assert seeds[0].isdisjoint(seeds[1])
+    searched = {made.search_run({}, number).seed for number in range(100)}
+    assert searched.isdisjoint(made.validation_run({}, made.validation_cases[0], number).seed for number in range(100))
 
 
 def test_few_instances_are_validated_with_new_seeds_and_that_is_said():

@@ -14,7 +14,7 @@ from vrptune.experiments.history.reader import History
 from vrptune.experiments.reports import Paragraph
 from vrptune.experiments.watcher import Watcher
 from vrptune.solver.catalogue.synthetic import generate
-from vrptune.solver.errors import VrptuneError
+from vrptune.solver.errors import InputError, VrptuneError
 from vrptune.solver.running.solving import solve
 from vrptune.tuning.study import driver
 from vrptune.tuning.study.report import study_page
@@ -134,7 +134,7 @@ def test_a_new_study_is_set_against_the_most_similar_one_and_not_the_latest(buil
             if text.startswith("New study"):
                 raise SystemExit(text)
 
-    with pytest.raises(SystemExit, match=f"differs from study {built_in[0].data['job']} in: effort[.]"):
+    with pytest.raises(SystemExit, match=f"differs from study {built_in[0].data['job']} in: effort[.].* --from"):
         study(workspace, effort=0.3, watcher=Curious())
 
 
@@ -180,3 +180,48 @@ def test_a_trial_whose_cause_of_failure_is_gone_enters_the_finals(tmp_path):
     row = tuned.data["trials"][1]
     assert (row["status"], row["runs"], row["failed_runs"], row["optuna_trial"]) == ("finalist", 3, 0, 2)
     assert [trial.state.name for trial in tuned.study.trials] == ["COMPLETE", "FAIL", "COMPLETE"]
+
+
+def test_a_cap_that_fails_on_held_out_instances_comes_first_in_the_answer(tmp_path):
+    """The held-out instance is so much larger that no setting could keep the cap there."""
+    keys = {"preset": "paper", "start": {"i_max": 1, "i_ils": 300}, "space": {"n_p": [3, 5]}, "trials": 3, "seeds": 1}
+    small, large = [generate("R1", 8), generate("C1", 8)], [generate("R2", 300)]
+    tuned = study(tmp_path, instances=small, validation=large, cap=0.06, validation_seeds=1, **keys)
+    assert tuned.data["cap_met"] is False and tuned.data["verdict"] == "none"
+    assert tuned.answer.startswith("The winner failed the cap of 0.06 CPU seconds")
+    assert study(tmp_path, instances=small, validation=large, cap=60, validation_seeds=1, **keys).data["cap_met"]
+
+
+def test_a_race_takes_several_time_limits_and_validates_every_held_out_instance_at_each(tmp_path):
+    keys = {"space": {"n_p": {"low": 2, "high": 9}}, "objective": "cost", "runs": 40}
+    data = study(tmp_path, time_limit=["n/2000", 0.004], instance_options={"late_cost": 2}, **keys).data
+    runs = History(tmp_path).job_runs(data["job"])
+    held_out = {(run.instance, run.time_limit) for run in runs if run.seed >= 500}
+    assert len(held_out) == 2 * len(data["instances"]["validation"]) == 2 * data["validation"]["instances"]
+    assert {run.time_limit == 0.004 for run in runs if run.seed < 500} == {True, False}
+    assert all("--late-cost 2" in command for command in data["commands"])
+    assert (
+        study(tmp_path, time_limit=[0.004, "n/2000"], instance_options={"late_cost": 2}, **keys).data["job"]
+        == data["job"]
+    )
+
+
+def test_a_budget_below_one_run_is_refused_before_any_run(tmp_path):
+    with pytest.raises(InputError, match=r"too small: the quickest run .* --cpu-seconds \d+ or more"):
+        study(tmp_path, space={"n_p": [3, 5]}, objective="cost", time_limit=100, cpu_seconds=30)
+    assert History(tmp_path).count() == 0
+
+
+def test_sampler_objects_with_other_seeds_are_other_studies(tmp_path):
+    keys = {"space": {"n_p": {"low": 2, "high": 9}}, "start": {"i_ils": 20}, "trials": 3, "validation_seeds": 1}
+    jobs = [study(tmp_path, sampler=optuna.samplers.TPESampler(seed=seed), **keys).data["job"] for seed in (1, 2, 1)]
+    assert jobs[0] == jobs[2] != jobs[1]
+
+
+def test_a_race_from_an_earlier_study_tries_its_best_settings_first(built_in, workspace):
+    earlier = built_in[0].data
+    data = study(workspace, trials=4, effort=0.2, seed=3, from_jobs=[earlier["job"]]).data
+    tried_before = [row["point"] for row in earlier["trials"][1:]]
+    assert data["from"] == [earlier["job"]] and all(row["point"] in tried_before for row in data["trials"][1:])
+    with pytest.raises(InputError, match="--from"):
+        study(workspace, from_jobs=["no-such-job"])
