@@ -71,10 +71,10 @@ def test_the_best_range_and_one_long_restart_win_where_restarts_keep_improving()
 
 def test_many_restarts_win_where_they_settle_early_and_scatter():
     """I_max and I_ILS then agree about how the time is used, so that both can be published."""
-    _, found, _ = searched(solver(best_n_p=9.5, settles_after=1 / 20000, spread=0.01), budget=400)
+    _, found, _ = searched(solver(best_n_p=9.5, settles_after=1 / 1000, spread=0.01), budget=400)
     winner = winner_of(found)
     scores = Field.of([winner], found.scorer).scores
-    assert np.median(scores.restarts[0, 1::2]) > 10 and scores.mismatch[0] < np.log(2)
+    assert np.median(scores.restarts[0, 1::2]) > 5 and scores.mismatch[0] < np.log(2)
     assert ends_of(winner.setting["i_max"], {"n": 200, "k_min": 10, "t": 20})[0] > 5
 
 

@@ -133,7 +133,8 @@ def test_flags_override_single_keys():
 def test_the_examples_are_valid_from_any_folder(path):
     """Their paths are taken from their own folder."""
     made = Study(overridden(read_study(path), {"instances": INSTANCES}), path.name)
-    assert {each.name for each in made.space.dimensions} == tomllib.loads(path.read_text())["space"].keys()
+    searched = {*tomllib.loads(path.read_text()).get("space", ()), *["n_p", "i_max", "i_ils"] * made.uses_pools}
+    assert {each.name for each in made.space.dimensions} == searched
 
 
 def test_a_torn_journal_keeps_its_whole_lines(tmp_path):

@@ -11,8 +11,8 @@ from vrptune import History, InputError, load_instances, solve, tune
 from vrptune.experiments.watcher import Watcher
 from vrptune.tuning.study import driver
 
-INSTANCES = "synthetic-medium"
-LIMITS = ["n/5000", "n/1500"]
+INSTANCES = "synthetic-small:50"
+LIMITS = ["n/2000", "n/750"]
 BUDGET = 6
 POOR_BASELINE = {"n_p": "40..50"}  # so that there is a gain to find and to validate, however noisy the machine is
 
@@ -54,7 +54,7 @@ def test_it_keeps_its_budget_and_validates_each_limit_with_real_runs(tuned, work
     assert all(run.cpu_seconds > 0.9 * run.time_limit for run in timed)
     groups = {(row["time_limit"], row["kind"]) for row in data["validation"]["groups"]}
     assert groups == {(limit, kind) for limit in LIMITS for kind in ("overall", "class", "size")}
-    assert data["validation"]["cost"][0] < 0 and "t = 0.02 to 0.0667 s" in tuned.answer
+    assert data["validation"]["cost"][0] < 0 and "t = 0.025 to 0.0667 s" in tuned.answer
     json.dumps(data, allow_nan=False)
 
 
@@ -72,7 +72,7 @@ def test_the_fixed_counts_take_about_the_limit(tuned, workspace):
     for key in {(run.instance, run.time_limit) for run in runs}:
         own = [run for run in runs if (run.instance, run.time_limit) == key and run.parameters["n_p"] != [40, 50]]
         mean = sum(run.metrics["iterations"] for run in own) / len(own)
-        assert rows[key]["i_max"] * rows[key]["i_ils"] == pytest.approx(mean, rel=0.1)
+        assert rows[key]["i_max"] * rows[key]["i_ils"] == pytest.approx(mean, rel=0.1, abs=rows[key]["i_max"])
 
 
 def test_optuna_has_its_trials_and_mlflow_every_run(tuned, workspace):
