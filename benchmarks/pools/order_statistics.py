@@ -3,18 +3,19 @@
 import numpy as np
 from table import Table
 
-from vrptune.tuning.pools import expected_best, normal_gain
+from vrptune.tuning.pools import allowing_for_skew, expected_best, normal_gain
 
 RESTARTS = np.array([2, 5, 10, 20, 50])
 
 if __name__ == "__main__":
     pools = [np.array([restart.log_costs[-1] for restart in pool]) for pool in Table("deep").pools.values()]
     exact = 100 * np.array([pool.mean() - expected_best(pool, RESTARTS[-1])[RESTARTS - 1] for pool in pools])
-    normal = 100 * np.array([pool.std(ddof=1) * normal_gain(RESTARTS) for pool in pools])
+    spreads = 100 * np.array([[pool.std(ddof=1)] for pool in pools])
+    normal, used = spreads * normal_gain(RESTARTS), spreads * allowing_for_skew(normal_gain(RESTARTS))
     print(f"The gain over one restart in per cent, on {len(pools)} pools of {len(pools[0])} restarts:")
     for column, restarts in enumerate(RESTARTS):
-        errors = normal[:, column] - exact[:, column]
+        errors = used[:, column] - exact[:, column]
         print(
             f"best of {restarts}: exact {exact[:, column].mean():.2f}, normal {normal[:, column].mean():.2f}, "
-            f"error from {errors.min():+.2f} to {errors.max():+.2f}"
+            f"allowing for skew {used[:, column].mean():.2f}, error from {errors.min():+.2f} to {errors.max():+.2f}"
         )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from record import read
 
-from vrptune.tuning.pools import Restart, normal_gain
+from vrptune.tuning.pools import Restart, allowing_for_skew, normal_gain
 from vrptune.tuning.space import ends_of
 
 ORDERINGS = 60  # of a pool, over which a run's cost is averaged
@@ -70,7 +70,7 @@ class Table:
         finished = int(limit / length + 1e-9)
         costs = np.array([restart.log_costs_at(length) for restart in pool])
         if finished >= len(pool):
-            return costs.mean() - costs.std(ddof=int(len(pool) > 1)) * normal_gain(finished)
+            return costs.mean() - costs.std(ddof=int(len(pool) > 1)) * allowing_for_skew(normal_gain(finished))
         unfinished = np.array([restart.log_costs_at(max(limit - finished * length, 1e-9)) for restart in pool])
         shuffled = np.random.default_rng(0).permuted(np.tile(np.arange(len(pool)), (ORDERINGS, 1)), axis=1)
         orderings = np.concatenate([np.roll(shuffled, turn, axis=1) for turn in range(len(pool))])

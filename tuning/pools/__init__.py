@@ -5,7 +5,7 @@ independent and keep checkpoints, so a pool tells what every I_max and I_ILS wou
 """
 
 from .contenders import Field
-from .order_statistics import expected_best, normal_gain
+from .order_statistics import allowing_for_skew, expected_best, normal_gain
 from .restarts import COUNTS, Order, Restart, Variant, variant_of
 from .scoring import Scorer
 from .search import SEARCH_SHARE, Conclusion, PoolSearch, round_seconds

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+SKEW_DISCOUNT = 0.12  # fitted to pools of 60 restarts on generated instances: see benchmarks/pools
+
 
 def expected_best(costs: Sequence[float], most: int) -> NDArray:
     """For k = 1 to `most`, return the mean, over all ways to choose k of these costs, of the least one."""
@@ -24,3 +26,8 @@ def gain_of_one_more(restarts: NDArray, handicap: NDArray) -> NDArray:
     spread = np.sqrt(1 + best_variance)
     lead = -(normal_gain(restarts) + handicap) / spread
     return spread * (lead * special.ndtr(lead) + np.exp(-(lead**2) / 2) / np.sqrt(2 * np.pi))
+
+
+def allowing_for_skew(gain: NDArray) -> NDArray:
+    """Reduce a normal gain to what real restarts give. Their costs have a long upper tail and a short lower one."""
+    return gain / (1 + SKEW_DISCOUNT * gain)

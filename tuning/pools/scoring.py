@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..space import Dimension, Setting, Size, ends_of
 from .features import Features
 from .model import Fit
-from .order_statistics import gain_of_one_more, normal_gain
+from .order_statistics import allowing_for_skew, gain_of_one_more, normal_gain
 from .restarts import COUNTS, Variant
 from .speeds import Speeds
 
@@ -112,7 +112,7 @@ class Scorer:
         membership = np.eye(len(self.features.customers))[instances[0]]
         by_instance = np.einsum("ci,sck->sik", membership, own, optimize=True).reshape(len(settings), -1)
         return Scores(
-            log_costs=mean - spread * gain,
+            log_costs=mean - spread * allowing_for_skew(gain),
             restarts=restarts,
             iterations=self.speeds.iterations(instances, encoded, seconds),
             mismatch=abs(np.log(i_max * counted_seconds / limits)).mean(axis=1),
