@@ -55,7 +55,7 @@ def compare(
     ] = None,
     fail_on_regression: Annotated[
         bool,
-        Option("--fail-on-regression", help="Exit with status 1 if a solver is worse or fails more, in any class."),
+        Option("--fail-on-regression", help="Exit with 1 if a solver is worse, fails more or misses an instance."),
     ] = False,
     estimate: EstimateFlag = False,
     as_json: JsonFlag = False,
@@ -102,8 +102,16 @@ def compare(
 
 
 def _exit_on_regression(result: "Comparison") -> None:
+    from ..experiments.comparison import listed
+
     if result.regressions:
         say(f"Regression: {_listed(result.regressions)}.")
+    for solver, names in result.unpaired.items():
+        say(
+            f"{solver} cannot pass, since it has no pair of successful runs on {listed(names)}. "
+            "Raise --cpu-seconds if they were not reached, or fix the runs that failed."
+        )
+    if result.regressions or result.unpaired:
         raise Exit(1)
     undecided = [found for found in result.findings if found.kind != "size" and found.on_these.verdict == "undecided"]
     if undecided:

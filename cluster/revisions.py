@@ -1,11 +1,12 @@
-"""Read the search's source at a git revision, without touching the working tree."""
+"""Read the search's source from a git repository: at a revision, or as its working tree has it now."""
 
+import contextlib
 import os
 import subprocess
 from pathlib import Path
 
 from ..solver.errors import InputError
-from ..solver.running import Snapshot
+from ..solver.running import Snapshot, working_tree
 
 SEARCH = "solver/search"
 CHECKOUT = Path(__file__).resolve().parent.parent
@@ -26,6 +27,20 @@ def revision_snapshot(revision: str) -> Snapshot:
     if "entry.py" not in files:
         raise InputError(f"revision {revision!r} of {root} has no {SEARCH}/entry.py; choose a later one")
     return Snapshot(files)
+
+
+def tree_snapshot() -> tuple[Snapshot, Path]:
+    """Return the working tree of the repository that `revision_snapshot` reads, or else the installed search.
+
+    The second value is its folder. After a normal install, the installed search is a copy that no edit reaches.
+    """
+    here, root = Path.cwd().resolve(), CHECKOUT
+    if any((folder / SEARCH).is_dir() and folder != CHECKOUT for folder in (here, *here.parents)):
+        with contextlib.suppress(InputError):  # where git cannot read a repository, there are no revisions either
+            root = _source_root()
+    if root == CHECKOUT or not (root / SEARCH / "entry.py").is_file():
+        return working_tree(), CHECKOUT / SEARCH
+    return Snapshot.of_folder(root / SEARCH), root / SEARCH
 
 
 def _commit(root: Path, revision: str) -> str:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from ..solver.errors import InputError
@@ -36,12 +37,13 @@ def content_hash(*parts: Any) -> str:
 
 @dataclass(frozen=True)
 class Solver:
-    """A solver version with a preset and settings. The label is only for display, and is not part of a run's key."""
+    """A solver version with a preset and settings. The label and the folder of its source are only for display."""
 
     label: str
     snapshot: Snapshot
     preset: str = "default"
     settings: Mapping[str, Any] = field(default_factory=dict)
+    folder: Path | None = None
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Solver":
         return replace(self, settings={**self.settings, **settings})

@@ -20,4 +20,4 @@ from .matching import time_to_match
 from .report import comparison_page
 from .timing import timed_together
 from .verdicts import Rules, judge, judge_each_limit
-from .wording import footnotes, like_these_text, time_text
+from .wording import footnotes, like_these_text, listed, time_text

@@ -1,9 +1,9 @@
 """Compare solvers on the same instances, seeds and budget."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from fnmatch import fnmatchcase
 from itertools import chain
 from os import PathLike
@@ -26,7 +26,7 @@ from .limits import TimeLimit, at_limit, early_stops, shortest_first, time_limit
 from .report import comparison_page
 from .sequential import SequentialComparison
 from .verdicts import Rules, judge_each_limit
-from .wording import advice, answer
+from .wording import advice, answer, not_run_text
 
 DEFAULT_SEEDS = 5
 FALLBACK_LIMIT = "max(1, n/100)"
@@ -38,7 +38,8 @@ class Comparison:
     """`summary` has the job's id, its counts of runs, its CPU seconds and its report.
 
     `advice` says how to go on. `stop` says why `until_decided` ended, and is None with a fixed number of seeds. With
-    `estimate_only`, there are no findings and no report.
+    `estimate_only`, there are no findings and no report. `unpaired` names, for each solver, the instances that say
+    nothing about it: the budget did not reach them, or a run failed in each of their pairs.
     """
 
     answer: str
@@ -48,6 +49,7 @@ class Comparison:
     summary: Mapping[str, Any]
     advice: str = ""
     stop: Stop | None = None
+    unpaired: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @property
     def report(self) -> Path | None:
@@ -66,6 +68,7 @@ class Comparison:
             "reference": self.reference,
             "verdicts": [finding.to_json() for finding in self.findings],
             "regressions": [{key: found[key] for key in where if key in found} for found in regressions],
+            "unpaired": dict(self.unpaired),
             "advice": self.advice,
             "stop": self.stop,
             "estimate": self.estimate.to_json(),
@@ -127,8 +130,10 @@ def compare(
 
     def result_of(grids: Sequence[Grid], findings: Sequence[Finding], stop: Stop | None) -> dict[str, Any]:
         stopped = _early_stops(grids, limits)
+        reached = {entry.key for entry in grids[0].instances}
+        not_run = [entry.name for entry in entries if entry.key not in reached]
         result = {
-            "answer": answer(findings, labels[0], margin, time_limited, stopped),
+            "answer": answer(findings, labels[0], margin, time_limited, stopped) + not_run_text(not_run),
             "solvers": described,
             "margin": margin,
             "first_look": rules.first_look,
@@ -172,9 +177,18 @@ def compare(
         summary = job.finish(
             result, lambda: write_page(comparison_page(job.history, job.id), job.folder), _headline(findings)
         )
-    return Comparison(
-        result["answer"], labels[0], findings, expected, summary, advice(grids[0], findings, rules, stop), stop
-    )
+    way_on = advice(grids[0], findings, rules, stop)
+    return Comparison(result["answer"], labels[0], findings, expected, summary, way_on, stop, _unpaired(grids, entries))
+
+
+def _unpaired(grids: Sequence[Grid], entries: Sequence[Entry]) -> dict[str, list[str]]:
+    """Return each solver's instances that lack a pair of successful runs, at any of the time limits."""
+    lacking: dict[str, set[str]] = defaultdict(set)
+    for grid in grids:
+        for label, runs in zip(grid.labels[1:], grid.paired_costs(), strict=True):
+            paired = {entry.key for entry, pairs in zip(grid.instances, runs.complete, strict=True) if pairs.any()}
+            lacking[label] |= {entry.key for entry in entries} - paired
+    return {label: [entry.name for entry in entries if entry.key in keys] for label, keys in lacking.items() if keys}
 
 
 def _check(solvers: Sequence[Any], margin: float, until_decided: bool, cpu_seconds: float | None) -> None:
@@ -198,6 +212,11 @@ def _on_equal_terms(
         f"{label} has the same source and settings as {labels[0]}, so they share their runs."
         for label, solver in zip(labels[1:], solvers[1:], strict=True)
         if solver.definition() == solvers[0].definition()
+    ]
+    notes += [
+        f"{label} is the search in {solver.folder}."
+        for label, solver in zip(labels, solvers, strict=True)
+        if solver.folder
     ]
     if limits:
         return list(limits), notes

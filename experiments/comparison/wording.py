@@ -158,6 +158,17 @@ def footnotes(findings: Sequence[Finding]) -> list[str]:
     return notes
 
 
+def not_run_text(names: Sequence[str]) -> str:
+    """Return a sentence, with a space before it, on the instances that the budget did not reach."""
+    if not names:
+        return ""
+    return f" The budget did not reach {plural(len(names), 'instance')}, so nothing is known about {listed(names)}."
+
+
+def listed(names: Sequence[str], most: int = 10) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 

@@ -116,7 +116,7 @@ def _pass_on(message: str) -> None:
 def main() -> None:
     request = json.load(sys.stdin)
     snapshots = {
-        version: Snapshot({name: base64.b64decode(text) for name, text in files.items()})
+        version: Snapshot({name: base64.b64decode(text) for name, text in files.items()}, stored_as=version)
         for version, files in request["snapshots"].items()
     }
     most_seconds = request["most_seconds"]

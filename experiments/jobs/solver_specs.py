@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...cluster import revision_snapshot
+from ...cluster import revision_snapshot, tree_snapshot
 from ...cluster.adapters import LIBRARIES, library_snapshot, read_declaration
 from ...solver.errors import InputError, VrptuneError
 from ...solver.readers import read_toml
@@ -56,29 +56,36 @@ def _split(spec: str) -> tuple[str, dict[str, str]]:
 
 
 def _base_solver(base: str, workspace: WorkspaceName, preset: str | None) -> Solver:
-    presets = _describe(working_tree())["presets"]
-    if base in presets:
-        return Solver(base, working_tree(), base)
     if base in LIBRARIES:
         return Solver(base, library_snapshot(base))
-    if base == "tree":
-        snapshot = working_tree()
-    elif base.startswith("git:"):
-        snapshot = revision_snapshot(base.removeprefix("git:"))
-    elif base.startswith("version:") or re.fullmatch(r"[0-9a-f]{6,16}", base):
+    if base.startswith("git:"):
+        return _with_preset(Solver(base, revision_snapshot(base.removeprefix("git:"))), preset or "default")
+    if base.startswith("version:") or re.fullmatch(r"[0-9a-f]{6,16}", base):
         snapshot = _stored_snapshot(base.removeprefix("version:"), workspace)
-    elif (path := Path(base).expanduser()).is_file():
-        return _file_solver(path)
-    else:
-        raise InputError(f"there is no such preset or file; give {', '.join(presets)}, {_KINDS}")
-    return _with_preset(Solver(base, snapshot), preset or "default")
+        return _with_preset(Solver(base, snapshot), preset or "default")
+    if base == "tree":
+        snapshot, folder = tree_snapshot()
+        return _with_preset(Solver(base, snapshot, folder=folder), preset or "default")
+    tree = _tree_solver(base)
+    presets = _describe(tree.snapshot)["presets"]
+    if base in presets:
+        return replace(tree, preset=base)
+    if (path := Path(base).expanduser()).is_file():
+        return _file_solver(path, tree)
+    raise InputError(f"there is no such preset or file; give {', '.join(presets)}, {_KINDS}")
 
 
-def _file_solver(path: Path) -> Solver:
+def _tree_solver(label: str) -> Solver:
+    """A preset is one of the working tree's. Its folder is worth naming only if that differs from what is installed."""
+    snapshot, folder = tree_snapshot()
+    return Solver(label, snapshot, folder=None if snapshot.version == working_tree().version else folder)
+
+
+def _file_solver(path: Path, tree: Solver) -> Solver:
     content = read_toml(path, "give a preset file, or declare a program in a TOML file")
     if "command" in content or "program" in content:
         return Solver(*read_declaration(content, path))
-    return _with_preset(Solver(f"{path.parent.name}/{path.stem}".lstrip("/"), working_tree()), str(path))
+    return _with_preset(replace(tree, label=f"{path.parent.name}/{path.stem}".lstrip("/")), str(path))
 
 
 def _with_preset(solver: Solver, preset: str) -> Solver:

@@ -1,23 +1,25 @@
 """An MLflow store in an SQL database that we open ourselves, such as the workspace's `mlflow.db`."""
 
 import contextlib
+import functools
 import os
 import shutil
 import sqlite3
 import tempfile
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy
 
+from ...solver.errors import VrptuneError
 from ...solver.file_systems import is_network_folder
 from ..runs import RunRecord
 from ..workspace import ARTIFACT_FOLDER
 from .api import Dataset, Experiment, MlflowClient, models
 from .entries import PARENT, RunEntry
-from .environment import store_uri
+from .environment import is_database, store_uri
 from .store import Copy, Store
 
 
@@ -129,8 +131,46 @@ def _dataset_id(database: sqlalchemy.Connection, experiment: int, dataset: Datas
 
 
 def open_store(uri: str, workspace: Path) -> Store:
-    is_database = uri.startswith(("sqlite", "postgresql", "mysql", "mssql"))
-    return Database(uri, workspace) if is_database else Store(uri)
+    return Database(uri, workspace) if is_database(uri) else Store(uri)
+
+
+def refuse_other_schemas(uri: str) -> None:
+    """Raise VrptuneError unless the database has no MLflow tables, or has just those of the installed MLflow.
+
+    MLflow migrates an older database as soon as it opens it, and the release that its owners use then refuses it.
+    """
+    revision = _revision_of(uri)
+    if revision is not None and revision != _installed_revision():
+        raise VrptuneError(
+            "the database is of another MLflow release, and opening it would migrate it, so it is left as it is. "
+            "Give the address of its MLflow server instead, or have its owner back it up and run `mlflow db upgrade`"
+        )
+
+
+def _revision_of(uri: str) -> str | None:
+    """Return the revision of the database's schema: None if it has no schema, and "" if that has no revision."""
+    engine = sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool)
+    with engine.connect() as database:
+        tables = sqlalchemy.inspect(database).get_table_names()
+        if "alembic_version" in tables:
+            return database.scalar(sqlalchemy.text("SELECT version_num FROM alembic_version")) or ""
+        return "" if "experiments" in tables else None
+
+
+@functools.cache
+def _installed_revision() -> str | None:
+    """MLflow has no public name for its revision, so this reads it from a new store."""
+    with _new_store() as file:
+        return _revision_of(store_uri(file))
+
+
+@contextlib.contextmanager
+def _new_store() -> Iterator[Path]:
+    """Yield the file of an empty SQLite store, in a temporary folder."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # MLflow makes ./mlruns
+        file = Path(folder) / "new.db"
+        MlflowClient(store_uri(file)).search_experiments()
+        yield file
 
 
 def prepare_sqlite(path: Path, own: bool) -> None:
@@ -150,8 +190,10 @@ def _create(path: Path) -> None:
     for leftover in (draft, f"{draft}-journal", f"{path}-wal", f"{path}-shm", f"{path}-journal"):
         with contextlib.suppress(FileNotFoundError):
             os.unlink(leftover)
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # MLflow makes ./mlruns
-        MlflowClient(store_uri(Path(folder) / "new.db")).search_experiments()
-        with contextlib.closing(sqlite3.connect("new.db")) as new, contextlib.closing(sqlite3.connect(draft)) as copy:
-            new.backup(copy)
+    with (
+        _new_store() as file,
+        contextlib.closing(sqlite3.connect(file)) as new,
+        contextlib.closing(sqlite3.connect(draft)) as copy,
+    ):
+        new.backup(copy)
     draft.replace(path)

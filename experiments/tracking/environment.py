@@ -33,6 +33,11 @@ def is_wanted() -> bool:
     return os.environ.get("VRPTUNE_MLFLOW") not in ("0", "false")
 
 
+def is_database(uri: str) -> bool:
+    """Return whether MLflow would open this store itself, and not through a server."""
+    return uri.startswith(("sqlite", "postgresql", "mysql", "mssql"))
+
+
 def store_uri(path: Path) -> str:
     """SQLAlchemy decodes `%25` in a path since version 2.1, so it is asked to write the address itself."""
     from sqlalchemy import URL

@@ -19,8 +19,8 @@ from ..history import History
 from ..runs import JobRecord, RunRecord, content_hash
 from ..workspace import MLFLOW_FILE, is_running
 from . import entries, views
-from .database import open_store, prepare_sqlite
-from .environment import machine_lock, sqlite_file, store_uri
+from .database import open_store, prepare_sqlite, refuse_other_schemas
+from .environment import is_database, machine_lock, sqlite_file, store_uri
 from .job_runs import JobRuns
 from .store import Copy
 
@@ -48,6 +48,8 @@ class Mirror:
         file = sqlite_file(uri)
         self._is_own = bool(file) and os.path.realpath(file or "") == os.path.realpath(workspace / MLFLOW_FILE)
         self._machine_lock = machine_lock(file) if file and not holds_store else None
+        if not self._is_own and is_database(uri) and (file is None or file.exists()):
+            refuse_other_schemas(uri)
         with self._locked():
             if file:
                 prepare_sqlite(file, self._is_own)

@@ -13,7 +13,7 @@ from ..history import History, connect_read_only
 from ..serving import Served, free_port, serving
 from ..watcher import Watcher
 from ..workspace import ARTIFACT_FOLDER, MLFLOW_FILE, mend_artifact_paths
-from .environment import machine_lock, mlflow_environment, sqlite_file, store_uri
+from .environment import is_database, machine_lock, mlflow_environment, sqlite_file, store_uri
 from .tracker import Tracker
 
 DEFAULT_PORT = 5000
@@ -53,6 +53,9 @@ def mlflow_page(workspace: Path | None, port: int | None, watcher: Watcher) -> I
             tracker = Tracker(folder, watcher, holds_store=True)
             stack.callback(tracker.stop)
             page = tracker.page()
+            is_own = file is not None and file.resolve() == (folder / MLFLOW_FILE).resolve()
+            if is_database(uri) and not is_own and not page:  # MLflow's server would migrate it without asking
+                raise VrptuneError(f"MLflow's store is not opened: {tracker.problem or 'it does not answer'}")
         if file and not file.exists():
             raise VrptuneError(f"MLflow's store {file} could not be made; set MLFLOW_TRACKING_URI to another place")
         with mlflow_server(store_uri(file) if file else uri, folder / ARTIFACT_FOLDER, port) as (address, server):

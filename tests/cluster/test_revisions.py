@@ -5,8 +5,11 @@ import subprocess
 
 import pytest
 
-from vrptune.cluster import revision_snapshot
+from vrptune.cluster import revision_snapshot, tree_snapshot
+from vrptune.cluster.revisions import CHECKOUT
+from vrptune.experiments.jobs import parse_solver
 from vrptune.solver.errors import InputError
+from vrptune.solver.running import working_tree
 
 
 def git(folder, *arguments):
@@ -59,3 +62,26 @@ def test_a_damaged_repository(origin):
     (origin / ".git/objects" / tree[:2] / tree[2:]).unlink()
     with pytest.raises(InputError, match="`git ls-tree` failed"):
         revision_snapshot("HEAD~1")
+
+
+def test_the_tree_is_that_of_the_repository_that_revisions_come_from(origin, tmp_path, monkeypatch):
+    """The installed search is another folder here, as after a normal install."""
+    (origin / "solver/search/entry.py").write_text("edited = 1")
+    monkeypatch.chdir(origin / "solver")
+    snapshot, folder = tree_snapshot()
+    assert snapshot.files == {"entry.py": b"edited = 1"} and folder == origin.resolve() / "solver/search"
+    monkeypatch.chdir(tmp_path)
+    assert tree_snapshot()[0] is working_tree()
+
+
+def test_an_edit_in_a_clone_reaches_every_way_to_name_the_tree(origin, cli):
+    shutil.copytree(CHECKOUT / "solver/search", origin / "solver/search", dirs_exist_ok=True)
+    git(origin, "add", "--", "*.py")
+    git(origin, "commit", "-m", "The real search")
+    with (origin / "solver/search/ils.py").open("a") as file:
+        file.write("EDITED = True\n")
+    (origin / "mine.toml").write_text('preset = "paper"')
+    versions = {parse_solver(spec).snapshot.version for spec in ("tree", "paper", "mine.toml")}
+    assert len(versions) == 1 and parse_solver("git:HEAD").snapshot.version not in versions
+    done = cli("compare", "git:HEAD", "tree", "--instances=synthetic-small", "--time-limit=1", "--estimate", cwd=origin)
+    assert f"tree is the search in {origin.resolve()}/solver/search" in " ".join(done.stderr.split())

@@ -14,7 +14,7 @@ from ...experiments.workspace import WorkspaceName, find_workspace
 from ...solver.catalogue import load_instances
 from ...solver.errors import InputError
 from ...solver.problem import Instance
-from ...solver.running import preset_changes
+from ...solver.running import preset_changes, working_tree
 from ...solver.search import formula
 from ...solver.search.parameters import UNLIMITED
 from ..pools import COUNTS, FORMULAS
@@ -35,6 +35,7 @@ class Case:
     instance: Instance
     limit: TimeLimit | None
     time_limit: float | None
+    planned_time: float = 0.0  # what t is without a time limit, if the solver's settings say
 
     @property
     def instance_class(self) -> str:
@@ -48,7 +49,8 @@ class Case:
     def size(self) -> dict[str, float]:
         """The values that formulas may use."""
         size: dict[str, float] = {"n": self.n, "k_min": self.instance.k_min}
-        return size if self.time_limit is None else size | {"t": self.time_limit}
+        seconds = self.time_limit or self.planned_time
+        return size | {"t": seconds} if seconds else size
 
 
 class Study:
@@ -77,6 +79,8 @@ class Study:
             self.spec = keys.solver or "tree"
             spec = f"{self.spec},preset={keys.preset}" if keys.preset else self.spec
             self.solver = parse_solver(spec, find_workspace(workspace))
+        if self.solver.folder and self.solver.snapshot.version != working_tree().version:
+            self.notes.append(f"The solver is the search in {self.solver.folder}, and not the installed one.")
         self.label = (self.solver.label if keys.solver else keys.preset) or self.solver.preset
         self.solver = self.solver.with_settings(keys.start)
         self.training, self.validation = self._instances()
@@ -158,8 +162,10 @@ class Study:
         return list(shortest_first(given, instances)) if given else [None]
 
     def _cases(self, instances: Sequence[Instance]) -> list[Case]:
+        preset = self.solver.snapshot.module().describe()["presets"][self.solver.preset]
+        planned = {**preset, **self.solver.settings}["planned_time"] if "fill_time" in preset else 0
         return [
-            Case(instance, limit, None if limit is None else _seconds(limit, instance))
+            Case(instance, limit, None if limit is None else _seconds(limit, instance), _seconds(planned, instance))
             for limit in self.limits
             for instance in instances
         ]

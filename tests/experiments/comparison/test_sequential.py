@@ -100,3 +100,14 @@ def test_an_edit_to_a_comment_is_equivalent_at_once(decided):
 def test_a_budget_that_makes_no_sense_is_refused(arguments, message, tmp_path):
     with pytest.raises(InputError, match=message):
         compare([TOY, HARMED], INSTANCES, workspace=tmp_path, **arguments)
+
+
+def test_the_gate_fails_if_the_budget_left_an_instance_out(cli, tmp_path):
+    """Equal solvers are equivalent on what was run, but the rest might crash."""
+    flags = ("--instances=synthetic-small", "--time-limit=0.05", "--until-decided", "--fail-on-regression", "--json")
+    done = cli("compare", "default", "tree", *flags, "--cpu-seconds=0.12", "--no-mlflow", cwd=tmp_path)
+    found = json.loads(done.stdout)
+    assert done.returncode == 1 and found["regressions"] == []
+    first_left_out = found["unpaired"]["tree"][0]
+    assert first_left_out in found["answer"] and first_left_out in done.stderr
+    assert cli("compare", "default", "tree", *flags, "--cpu-seconds=5", "--no-mlflow", cwd=tmp_path).returncode == 0

@@ -9,6 +9,7 @@ from vrptune import tune
 from vrptune.solver.catalogue.synthetic import generate
 from vrptune.solver.errors import InputError
 from vrptune.tuning.racing.journal import Journal
+from vrptune.tuning.study import built_in
 from vrptune.tuning.study.definition import Study
 from vrptune.tuning.study.file import overridden, read_study
 
@@ -146,3 +147,9 @@ def test_a_torn_journal_keeps_its_whole_lines(tmp_path):
     assert events == [{"trial": {}}, {"ask": [0, 0]}, {"ask": [0, 1]}]
     path.unlink()
     assert Journal(path, events).events == events
+
+
+def test_a_preset_whose_formulas_use_t_can_be_tuned_without_a_time_limit():
+    made = Study(built_in.with_keys({"preset": "paper-tuned", "instances": INSTANCES}), "the study")
+    assert all(size["t"] > 0 for size in made.sizes)
+    assert made.search_run(made.space.start.setting, 0).time_limit is None

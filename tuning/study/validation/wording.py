@@ -37,7 +37,8 @@ def verdict(found: Found, winner: int) -> tuple[str, str]:
 
 
 def _is_equal_time(found: Found) -> bool:
-    return "t" in found["tested"] and abs(found["winner_seconds"] / found["start_seconds"] - 1) < EQUAL_TIME / 100
+    difference = abs(found["winner_seconds"] - found["start_seconds"])
+    return "t" in found["tested"] and difference <= EQUAL_TIME / 100 * found["start_seconds"]
 
 
 def _judged(cost: Change, time: Change, equal_time: bool) -> tuple[str, str]:
