@@ -17,6 +17,7 @@ import psutil
 from .pieces import Machine
 
 LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "ray")
+CGROUP = Path("/sys/fs/cgroup")
 
 
 def available_cpus() -> int:
@@ -24,10 +25,19 @@ def available_cpus() -> int:
     counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     with contextlib.suppress(KeyError, ValueError):
         counts.append(int(os.environ["SLURM_CPUS_ON_NODE"]))
-    with contextlib.suppress(OSError, ValueError):  # a container's quota, or "max"
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        counts.append(math.ceil(int(quota) / int(period)))
+    if quota := _cpu_quota():
+        counts.append(math.ceil(quota))
     return max(1, min(counts))
+
+
+def _cpu_quota() -> float | None:
+    """Return the CPUs that a container may use. Without a limit, cgroup v2 has "max" there, and v1 has -1."""
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with contextlib.suppress(OSError, ValueError):
+            quota, period = map(int, " ".join((CGROUP / name).read_text() for name in names).split())
+            if quota > 0:
+                return quota / period
+    return None
 
 
 def allocated_cpus() -> int:
@@ -43,8 +53,9 @@ def usable_memory() -> int:
         limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) << 20)
     with contextlib.suppress(KeyError, ValueError):
         limits.append(int(os.environ["SLURM_MEM_PER_CPU"]) * int(os.environ["SLURM_CPUS_ON_NODE"]) << 20)
-    with contextlib.suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # cgroup v2 and v1
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int((CGROUP / name).read_text()))
     return min(filter(None, limits))  # to Slurm, 0 means all
 
 

@@ -20,9 +20,13 @@ LEASE_SECONDS = 30.0  # a lock file that its holder has not renewed for this lon
 # These pass both flock and fcntl locks on to the server, unless a mount option says otherwise.
 _WITH_LOCKS = {"nfs", "nfs4", "lustre", "ceph", "cifs", "smb3", "gfs2", "fuse.glusterfs"}
 _LOCKS_OFF = {"nolock", "local_lock=all", "local_lock=flock", "local_lock=posix", "localflock", "noflock", "nobrl"}
-# On these, at least one kind of lock may hold on one machine only. So it may on any FUSE mount.
-_WITHOUT_LOCKS = {"gpfs", "beegfs", "panfs", "wekafs", "afs", "pvfs2", "ocfs2", "dvs", "9p", "smbfs", "afpfs", "webdav"}
-_LOCAL_FUSE = {"fuse.fuse-overlayfs", "fuse.gocryptfs", "fuse.encfs"}
+# Only these are known to belong to one machine, and to share memory between its processes as a write-ahead log needs.
+# On any other, such as GPFS, FUSE or a folder that a virtual machine shares with its host, a lock may not hold.
+_LOCAL = {
+    *("ext2", "ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "bcachefs", "jfs", "reiserfs", "tmpfs", "ramfs", "rootfs"),
+    *("overlay", "aufs", "squashfs", "ecryptfs", "vfat", "exfat", "ntfs", "ntfs3", "fuseblk", "apfs", "hfs", "msdos"),
+    *("fuse.fuse-overlayfs", "fuse.gocryptfs", "fuse.encfs"),
+}
 
 
 def is_network_folder(path: str | os.PathLike[str]) -> bool:
@@ -57,8 +61,7 @@ def _detected(path: str) -> Kind:
     _, kind, options = max(reversed(holding), key=lambda mount: len(mount[0]), default=("/", "", ""))
     if kind in _WITH_LOCKS:
         return "network-nolock" if _LOCKS_OFF.intersection(options.split(",")) else "network"
-    is_fuse = kind.partition(".")[0] in ("fuse", "macfuse") and kind not in _LOCAL_FUSE
-    return "network-nolock" if is_fuse or kind in _WITHOUT_LOCKS else "local"
+    return "local" if kind in _LOCAL or not holding else "network-nolock"  # there may be no table of mounts
 
 
 def _mounts() -> list[tuple[str, str, str]]:

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from .page import Cell, Number, Table, cell_text
+from .page import Cell, Number, Table, cell_text, without_controls
 
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -59,6 +59,7 @@ def _csv_value(cell: Cell) -> str | float | None:
     if isinstance(cell, Number):
         cell = cell.value
     if isinstance(cell, str):  # a spreadsheet would run these as formulas
+        cell = without_controls(cell)
         return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) or cell[:1] in ("\t", "\r") else cell
     return cell if cell is not None and math.isfinite(cell) else None
 

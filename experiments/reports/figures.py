@@ -9,7 +9,7 @@ from cycler import cycler
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from .page import PALETTE, Chart
+from .page import PALETTE, Chart, without_controls
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -44,6 +44,7 @@ def render(chart: Chart) -> dict[str, bytes]:
             figure.savefig(out, format=suffix, metadata={date: None})
             figure.set_layout_engine("none")  # the layout is the slow half of drawing, and once is enough
             files[suffix] = out.getvalue()
+    files["svg"] = without_controls(files["svg"].decode()).encode()
     return files
 
 

@@ -1,6 +1,7 @@
 """A report as data: what it says, apart from how it is shown."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -52,10 +53,15 @@ class Number:
 Cell = str | int | float | Number | None
 
 
+def without_controls(text: str) -> str:
+    """Replace control characters other than white space. XML forbids them, and a terminal would obey them."""
+    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]", "\ufffd", text)
+
+
 def cell_text(cell: Cell) -> str:
     if isinstance(cell, float):
         return str(Number(cell, "{:,.2f}" if abs(cell) >= 10 else "{:.4g}"))
-    return MISSING if cell is None else str(cell)
+    return MISSING if cell is None else without_controls(str(cell))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from .exports import to_csv, to_latex, to_markdown
-from .page import Chart, Page, Table, cell_text
+from .page import Chart, Page, Table, cell_text, without_controls
 
 SHOWN_ROWS = 500  # of one table; its exports have them all
 
@@ -37,7 +37,7 @@ def write_page(page: Page, folder: Path, processes: int = 1) -> Path:
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters.update(cell=cell_text, file_name=_file_name, kind=lambda block: type(block).__name__)
     html = environment.get_template("page.html").render(page=page, images=images, shown_rows=SHOWN_ROWS)
-    _replace(folder / "report.html", html.encode())
+    _replace(folder / "report.html", without_controls(html).encode())
     return folder / "report.html"
 
 

@@ -17,6 +17,10 @@ nas:/old /x/old\040data nfs rw,vers=3,nolock,local_lock=all 0 0
 gpfs0 /x/projects gpfs rw,relatime 0 0
 ann@login: /x/remote fuse.sshfs rw,nosuid 0 0
 /dev/sdc1 /x/stick fuseblk rw 0 0
+host /x/docker fakeowner rw 0 0
+mount0 /x/vm virtiofs rw 0 0
+C: /x/c drvfs rw 0 0
+share /x/box vboxsf rw 0 0
 """
 
 
@@ -38,6 +42,7 @@ def mounted(monkeypatch):
         ("/x/projects/runs", "network-nolock"),
         ("/x/remote/runs", "network-nolock"),
         ("/x/stick/runs", "local"),
+        *((f"/x/{shared_with_host}/runs", "network-nolock") for shared_with_host in ("docker", "vm", "c", "box")),
     ],
 )
 def test_the_deepest_mount_decides(mounted, tmp_path, folder, kind):

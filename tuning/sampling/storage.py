@@ -12,7 +12,7 @@ import numpy as np
 import optuna
 from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage, JournalStorage, RDBStorage
-from optuna.storages.journal import JournalFileBackend, JournalFileSymlinkLock
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 
@@ -116,7 +116,10 @@ def study_name(job_id: str) -> str:
 
 def journal(path: Path) -> JournalStorage:
     """A last line that a kill has torn is cut off first, since the next line written would make the file unreadable."""
-    lock = JournalFileSymlinkLock(str(path), grace_period=STALE_LOCK_SECONDS)  # it works on NFS too
+    # Optuna's default lock is a symbolic link. It never expires if a kill left it, and its folder has moved.
+    if (link := Path(f"{path}.lock")).is_symlink() and not link.exists():
+        link.unlink(missing_ok=True)
+    lock = JournalFileOpenLock(str(path), grace_period=STALE_LOCK_SECONDS)
     backend = JournalFileBackend(str(path), lock)
     with quietly():
         lock.acquire()

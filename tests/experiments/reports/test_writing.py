@@ -72,3 +72,15 @@ def test_forked_processes_draw_the_same_figures(tmp_path, report):
     write_page(Page("", "", [Section("", charts)]), tmp_path, processes=2)
     for name in ("c.svg", "c.pdf"):
         assert (tmp_path / "figures" / name).read_bytes() == (report.parent / "figures" / name).read_bytes()
+
+
+def test_a_control_character_breaks_no_figure_and_reaches_no_table(tmp_path):
+    label = "red\x1b[31m\x01"
+    blocks = [
+        Table("t", label, [label], [[label]]),
+        Chart("c", label, lambda figure: figure.subplots().bar([label], 1)),
+    ]
+    write_page(Page(label, label, [Section(label, blocks)]), tmp_path)
+    assert "red\ufffd[31m\ufffd" in ElementTree.parse(tmp_path / "figures" / "c.svg").getroot().itertext()
+    for file in (tmp_path / "report.html", *(tmp_path / "tables").iterdir()):
+        assert "red" in file.read_text() and not {"\x1b", "\x01"} & set(file.read_text())

@@ -123,11 +123,12 @@ def test_guesses_join_a_running_and_a_finished_study(tmp_path, eager):
     assert later.data["runs"]["executed"] == 0
 
 
-def test_a_torn_journal_and_a_stale_lock_are_repaired(workspace):
+@pytest.mark.parametrize("locked_file", ["optuna.log", "before-the-workspace-moved"])
+def test_a_torn_journal_and_a_stale_lock_are_repaired(workspace, locked_file):
     tuned = study(workspace, sampler="race", trials=16)
     whole = tuned.optuna_file.read_bytes()
     tuned.optuna_file.write_bytes(whole[: len(whole) // 2 + 7])
-    tuned.optuna_file.with_name("optuna.log.lock").symlink_to(tuned.optuna_file)
+    tuned.optuna_file.with_name("optuna.log.lock").symlink_to(tuned.optuna_file.with_name(locked_file))
     again = study(workspace, sampler="race", trials=16)
     assert again.data["runs"]["executed"] == 0
     assert_matches_the_race(again)
