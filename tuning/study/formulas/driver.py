@@ -38,7 +38,7 @@ class PoolDriver(Driver):
         self._past = [Order.from_json(event["restart"]) for event in self.journal.events if "restart" in event]
         self._spent = self.ledger.cpu_seconds
         self._queue: deque[Order] = deque()
-        self._leader = 0.0  # the expected log cost of the best formulas so far, against the baseline
+        self._leader: float | None = None  # the expected log cost of the best formulas so far, against the baseline
         # A prior from the same solver version must not count the very restarts that this study runs.
         self._first_seed = 2 * MOST_SEEDS * (study.keys.seed + bool(study.earlier_jobs) * int(job.id[:8], 16))
         self._most_seeds = study.keys.budget.seeds or MOST_SEEDS
@@ -221,9 +221,9 @@ class PoolDriver(Driver):
         self._pools.tell(order, record.error or self._curve(order, record.cpu_seconds))
         if self.progress_is_due():
             left = max(self.allowance.search.cpu_seconds - self._spent, 1e-9)
-            text = (
-                f"{len(self._pools.restarts):,} restarts; best formulas so far {math.expm1(self._leader):+.2%} in cost"
-            )
+            text = f"{len(self._pools.restarts):,} restarts"
+            if self._leader is not None:
+                text += f", best formulas so far {math.expm1(self._leader):+.2%} in cost"
             job.watcher.progress(job.cpu_seconds, job.cpu_seconds + left, text)
 
     def _curve(self, order: Order, cpu_seconds: float) -> np.ndarray:

@@ -87,8 +87,11 @@ def _changed(candidate: Candidate, changes: Setting) -> Candidate:
 def _curve(pools: PoolSearch, winner: Candidate, sweep: dict[Any, Setting], scorer: Scorer) -> dict[str, Any]:
     """Return the cost against the baseline as one parameter of the winner changes."""
     field = Field.of([pools.baseline, *(_changed(winner, changes) for changes in sweep.values())], scorer)
-    lengths = scorer.cells.limits[scorer.known] / field.scores.restarts[1:]
-    is_modelled = (lengths >= scorer.features.shortest_seconds[scorer.cells.instances[scorer.known]]).all(axis=1)
+    # Restarts that would be shorter than their construction, or than the model covers, are left out.
+    lengths = scorer.cells.limits[scorer.known] / np.array([[changes.get("i_max", 1)] for changes in sweep.values()])
+    instances = scorer.cells.instances[scorer.known]
+    shortest = np.maximum(scorer.features.shortest_seconds, scorer.speeds.construction)[instances]
+    is_modelled = (lengths >= shortest).all(axis=1)
     points = [
         point for point, kept in zip(zip(sweep, _changes(field)[1:], strict=True), is_modelled, strict=True) if kept
     ]

@@ -87,7 +87,7 @@ def _method(found: Found) -> str:
     unseen = "instances and seeds" if found["holds_out"] else "seeds"
     sentences = [
         f"The baseline and the winner, as printed above, ran side by side on {unseen} that the search never saw.",
-        "Changes are geometric means over pairs of runs, with 95% intervals from the t-test of `vrptune compare`.",
+        "Changes are geometric means over pairs of runs, with 95% intervals from the t-test of vrptune compare.",
     ]
     if "groups" in found:
         sentences.append("The table's intervals hold for the instances that were run.")

@@ -18,7 +18,7 @@ from ....experiments.comparison import (
     time_to_match,
 )
 from ....experiments.history import History
-from ....experiments.statistics import Estimate, PairedRuns, units_to_decide
+from ....experiments.statistics import FEWEST_MAPS, Estimate, PairedRuns, units_to_decide
 
 COST_MARGIN = 0.5  # per cent: a smaller change in cost counts as none
 LEVEL = 0.05
@@ -43,7 +43,9 @@ def summary(
     limits = limits or [None] * len(grid.instances)
     everything, costs = range(len(grid.instances)), grid.paired_costs()[0]
     solved = [row for row in everything if costs.complete[row].any()]
-    over_instances = holds_out and len({grid.instances[row].key for row in solved}) > 1
+    instances = len({grid.instances[row].key for row in solved})
+    # An instance's rows at several time limits count as one map, which takes a few maps to allow for.
+    over_instances = holds_out and instances >= (2 if instances == len(solved) else FEWEST_MAPS)
     return {
         "holds_out": holds_out,
         "over": "instances" if over_instances else "runs",

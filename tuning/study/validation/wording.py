@@ -11,6 +11,7 @@ from .summary import COST_MARGIN, Change
 
 TIME_MARGIN = 2.0  # per cent: CPU times are too noisy for a smaller change to count
 EQUAL_TIME = 10.0  # per cent: under a time limit, runs whose times differ by less are compared at equal time
+NEAR = 2.0  # per cent: a wider interval does not show that the baseline is near the winner
 
 Found = Mapping[str, Any]
 
@@ -60,7 +61,7 @@ def _judged(cost: Change, time: Change, equal_time: bool) -> tuple[str, str]:
         return "trade-off", "The winner is faster than the baseline, but validation cannot rule out that it costs more."
     if costlier:
         return "loss", "There is no gain: the winner is costlier than the baseline, so keep the baseline."
-    if cost[1] is not None and cost[1] < 0:
+    if cost[1] is not None and -NEAR < cost[1] < 0:
         return "none", f"No gain was shown: the baseline is within {-cost[1]:.2f}% of the winner."
     return "none", "No gain was shown: validation cannot tell the winner's cost from the baseline's."
 
@@ -114,8 +115,8 @@ def _losses(found: Found) -> str:
 def _scope(found: Found) -> str:
     if not _shown_below(found["cost"], 0) and _shown_below(found["cost_on_these"], 0):
         return f"On these very instances it is cheaper, at {change_text(found['cost_on_these'], 2)}."
-    if found["holds_out"] and found["instances"] == 1:
-        return "One instance says nothing of others: hold out more to learn whether this carries over."
+    if found["holds_out"] and found["over"] == "runs":
+        return "So few instances say little of others: hold out more to learn whether this carries over."
     if found["holds_out"] and found["maps"] < min(FEWEST_MAPS, found["instances"]):
         return "These instances share their customer locations, so this holds only for those locations."
     return ""
