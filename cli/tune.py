@@ -131,10 +131,12 @@ def _show(data: dict[str, Any]) -> None:
 def _show_formulas(data: dict[str, Any]) -> None:
     from ..tuning.study import formula_rows, validation_rows
 
-    _show_table(*formula_rows(data), "What to set (t is the time limit in CPU seconds)")
-    show("\n".join(["", data["answer"], ""]))
+    show(f"{data['answer']}\n")
+    title = "The winner, which lost to the baseline" if data["verdict"] == "loss" else "What to set"
+    _show_table(*formula_rows(data), f"{title} (t is the time limit in CPU seconds)")
     if data["validation"]["pairs"]:
-        _show_table(*validation_rows(data["validation"]), "Validation: the winner against the baseline")
+        _show_table(*validation_rows(data["validation"]), "\nValidation: the winner against the baseline")
+        show("These intervals hold for the instances that were run. Only the verdicts allow for the number of rows.\n")
     show("\n".join([*data["edges"], data["stopped"], "The report has the winner as fixed counts too."]))
 
 

@@ -9,4 +9,4 @@ from .order_statistics import allowing_for_skew, expected_best, normal_gain
 from .restarts import COUNTS, Order, Restart, Variant, variant_of
 from .scoring import Scorer
 from .search import SEARCH_SHARE, Conclusion, PoolSearch, round_seconds
-from .space import FORMULAS
+from .space import FORMULAS, with_default_formulas

@@ -153,12 +153,15 @@ class PoolSearch:
         return next(compress(count(), is_free))
 
     def failure_of(self, setting: Setting) -> str | None:
-        """Return why a restart that this setting needs has failed, unless no restart of that instance succeeds."""
-        if not self.failures:
+        """Return why a setting's restarts fail, or None.
+
+        One failure may be the machine's fault, and failures on an instance that nothing solves are the instance's.
+        """
+        if len(self.failures) < 2:
             return None
         solved, variants = {order.instance for order in self.restarts}, set(self.cells.variants(setting))
-        own = (order for order in self.failures if order.instance in solved and order.variant in variants)
-        return next((self.failures[order] for order in own), None)
+        own = [order for order in self.failures if order.instance in solved and order.variant in variants]
+        return self.failures[own[0]] if len(own) >= 2 else None
 
     def _usable(self, candidates: Sequence[Candidate]) -> list[Candidate]:
         """Keep the shortest of formulas that give the same numbers, and drop settings whose restarts fail."""

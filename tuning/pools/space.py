@@ -1,5 +1,6 @@
 """The formulas that a study searches, unless it gives its own. All coefficients are round, so they can be printed."""
 
+from collections.abc import Mapping
 from typing import Any
 
 FORMULAS: dict[str, Any] = {
@@ -31,3 +32,12 @@ FORMULAS: dict[str, Any] = {
         "d": [100, 200, 300, 500, 1000, 2000],
     },
 }
+
+
+def with_default_formulas(space: Mapping[str, Any]) -> dict[str, Any]:
+    """Complete a study's space. A table that only gives coefficients changes those of the default formulas."""
+    completed = {**FORMULAS, **space}
+    for name in ("i_max", "i_ils"):
+        if isinstance(completed[name], Mapping) and completed[name].keys() <= FORMULAS[name].keys() - {"formulas"}:
+            completed[name] = {**FORMULAS[name], **completed[name]}
+    return completed

@@ -46,7 +46,8 @@ def allowance_for(study: Study, job: Job, journal: Journal | None = None) -> All
     runs, cpu_seconds = given.runs or math.inf, given.cpu_seconds or math.inf
     trials = given.trials or math.inf
     if study.uses_pools and math.isinf(cpu_seconds):
-        cpu_seconds = fmean(training) * min(given.runs or FORMULAS_BY_DEFAULT, FORMULAS_A_TRIAL * trials)
+        by_trials = max(FORMULAS_A_TRIAL * trials, FEWEST_TO_DECIDE)
+        cpu_seconds = fmean(training) * min(given.runs or FORMULAS_BY_DEFAULT, by_trials)
     elif study.objective.kind != "grid" and math.isinf(min(trials, runs, cpu_seconds)):
         trials = DEFAULT_TRIALS
 

@@ -17,12 +17,13 @@ from ...solver.problem import Instance
 from ...solver.running import preset_changes, working_tree
 from ...solver.search import formula
 from ...solver.search.parameters import UNLIMITED
-from ..pools import COUNTS, FORMULAS
+from ..pools import COUNTS, with_default_formulas
 from ..racing import LARGEST_GRID, Objective, Pairs, varied
 from ..sampling import Storage, sampler_identity, sampler_name
 from ..space import Choices, Dimension, Scaling, Setting, Size, Space, checked, dimensions_of
 from .file import MOST_SEEDS, StudyKeys
 
+NEEDS_A_RACE = 'so use objective = "cost"'  # ends each message about a solver that has no pools
 FEWEST_TO_HOLD_OUT = 6
 HELD_OUT_SHARE = 1 / 3
 PAIRS_BY_TRIALS, PAIRS_BY_WORK = 12, 60  # the seeds are by default enough for so many pairs
@@ -62,7 +63,7 @@ class Study:
         self.source, self.notes, self.storage = source, list[str](), Storage(storage)
         self.uses_pools = content.get("objective") == "formulas"
         if self.uses_pools and isinstance(space := content.get("space", {}), Mapping):
-            content = {"preset": "paper", **content, "space": {**FORMULAS, **space}}
+            content = {"preset": "paper", **content, "space": with_default_formulas(space)}
         with self._blaming():
             self.keys = keys = checked(StudyKeys, content)
             if keys.cap is not None and keys.objective == "front":
@@ -87,13 +88,14 @@ class Study:
         self.holds_out = self.validation is not self.training
         with self._blaming("time_limit"):
             self.limits = self._limits()
-            self.training_cases, self.validation_cases = self._cases(self.training), self._cases(self.validation)
+            self.training_cases = self._cases(self.training)
+            self.validation_cases = self._cases(self.validation) if self.holds_out else self.training_cases
         self._by_size = list({str(case.size): case for case in self.training_cases + self.validation_cases}.values())
         if self.uses_pools:
             self._check_that_pools_apply()
-        # A count that the user has fixed must not end the runs early, since the study promises equal time.
-        fixes_a_count = keys.time_limit and keys.start.keys() & COUNTS and not keys.space.keys() & COUNTS
-        if self.uses_pools or (fixes_a_count and self.objective == Objective("cost")):
+        # No count may end the runs early where the study promises equal time.
+        names_a_count = (self.solver.settings.keys() | keys.space.keys()) & COUNTS
+        if keys.time_limit and names_a_count and self.objective == Objective("cost"):
             self.solver = self.solver.using_whole_time()
         with self._blaming("start" if keys.start else "solver"):
             start = self._check({})
@@ -173,7 +175,7 @@ class Study:
     def _check(self, setting: Setting) -> RunSpec:
         runs = [self.run(setting, case) for case in self._by_size]
         if self.uses_pools and self.solver.snapshot.module().reuse(runs[0].parameters) != "iterations":
-            raise ValueError('restarts with this setting keep no checkpoints, so use objective = "cost"')
+            raise ValueError(f"restarts with this setting keep no checkpoints, {NEEDS_A_RACE}")
         return runs[0]
 
     def _check_that_pools_apply(self) -> None:
@@ -183,7 +185,9 @@ class Study:
             if self.keys.cap is not None or self.keys.effort != 1:
                 raise ValueError("the time limit sets the length of a run, so remove the cap and the effort")
             if "fill_time" not in self.solver.snapshot.module().describe()["parameters"]:
-                raise ValueError('this solver cannot share a time limit between restarts, so use objective = "cost"')
+                raise ValueError(f"this solver cannot share a time limit between restarts, {NEEDS_A_RACE}")
+            if str(self.solver.settings.get("fill_time")).lower() == "false":
+                raise ValueError("formulas are scored for runs that use their whole time; remove fill_time=false")
 
     @contextlib.contextmanager
     def _blaming(self, key: str = "") -> Iterator[None]:
@@ -224,7 +228,7 @@ class Study:
         described = self.solver.snapshot.module().describe()
         changes = preset_changes(self.solver.snapshot, start.instance, self.solver.preset)
         base = described["presets"][self.solver.preset] | changes | dict(self.solver.settings)
-        if self.uses_pools:
+        if start.parameters.get("fill_time"):
             base |= self._counts_under_a_limit(start)
         with self._blaming():
             dimensions = dimensions_of(self.keys.space, described["parameters"])
@@ -234,7 +238,8 @@ class Study:
         self._scaling = Scaling(self.keys.effort, on_ladder)
         if self.keys.effort != 1 and "i_ils" not in self.keys.space:
             with self._blaming("effort"):
-                if "i_ils" not in base or self._check({"i_ils": base["i_ils"]}).parameters != start.parameters:
+                is_unchanged = "i_ils" in base and self._check({"i_ils": base["i_ils"]}).parameters == start.parameters
+                if not (is_unchanged or start.parameters.get("fill_time")):
                     raise ValueError("it scales i_ils, which does not limit these runs; remove it")
                 self.solver = self.solver.with_settings({"i_ils": self._scaling.iterations(base["i_ils"])})
                 self._check({})
@@ -257,7 +262,7 @@ class Study:
         """Write out what the baseline's open-ended count means, so that it runs as it does outside the study."""
         if start.parameters["i_max"] == UNLIMITED:
             return {"i_max": 1}  # with `fill_time`, more restarts follow while time is left
-        return {"i_ils": UNLIMITED} if start.parameters["i_ils"] == UNLIMITED else {}
+        return {"i_ils": UNLIMITED} if self.uses_pools and start.parameters["i_ils"] == UNLIMITED else {}
 
     def _check_grid(self) -> None:
         if (grid := self.space.grid(LARGEST_GRID)) is None:

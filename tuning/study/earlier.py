@@ -54,6 +54,13 @@ def _as_guess(study: Study, row: Mapping[str, Any]) -> dict[str, Any] | None:
     return None
 
 
+def seen_before(study: Study, history: History) -> int:
+    """Count the held-out instances that the earlier studies were tuned or validated on."""
+    definitions = [history.job(job).definition for job in study.earlier_jobs]
+    seen = {key for each in definitions for key in (*each["instances"], *each["validation"])}
+    return sum(instance.key in seen for instance in study.validation) if study.holds_out else 0
+
+
 def differences(study: Study, job: JobRecord) -> list[str]:
     """Return the keys of the definition in which a stored study differs from this one."""
     now, before = study.definition(), job.definition
@@ -74,9 +81,11 @@ def introduction(study: Study, job: Job) -> str:
         return sentences[0]
     if changed := differences(study, nearest):
         sentences.append(f"It differs from study {nearest.id} in: {', '.join(changed)}. They share only equal runs.")
-    version = nearest.definition.get("solver", {}).get("version")
-    if changed == ["solver"] and version != study.solver.snapshot.version:
-        sentences.append(f"To go on with that one, add --solver version:{version}.")
+    # After an upgrade, the same command may ask for another kind of study than the one that it left unfinished.
+    unfinished = (each for each in others if each.state != "finished" and "instances" not in differences(study, each))
+    resumable = nearest if changed == ["solver"] else next(unfinished, None)
+    if resumable and (version := resumable.definition["solver"]["version"]) != study.solver.snapshot.version:
+        sentences.append(f"To go on with study {resumable.id}, add --solver version:{version} to its command.")
     has_same_parameters = any(dimension["name"] in names for dimension in nearest.definition.get("space", ()))
     if changed and has_same_parameters and job.history.job(nearest.id).result:
         sentences.append(f"To start from its results, add --from {nearest.id}.")

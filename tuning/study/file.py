@@ -113,6 +113,8 @@ def overridden(content: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
 def write_study(path: Path, keys: StudyKeys) -> None:
     """Save a study as a file that the user can edit. Instances that were given as objects are left out."""
     content = keys.model_dump(exclude_defaults=True, exclude={"instances", "validation", "sampler"})
+    if isinstance(keys.sampler, str) and keys.sampler != "race":
+        content["sampler"] = keys.sampler
     for key in ("instances", "validation"):
         if specs := [_absolute(spec) for spec in getattr(keys, key) if isinstance(spec, str)]:
             content[key] = specs

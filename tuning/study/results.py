@@ -2,20 +2,23 @@
 
 import json
 import math
-from collections.abc import Mapping
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import optuna
 
+from ...experiments.comparison import at_limit
 from ...experiments.runs import canonical
 from ...solver.running import working_tree
 from ..answers import edges, shown_setting
 from ..space import Setting
 from . import validation
-from .definition import Study
+from .definition import Case, Study
 from .driver import Driver, Searched
+from .earlier import seen_before
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,10 @@ def result_of(driver: Driver, searched: Searched, validated: validation.Validate
     """`file` is the study file that the user can edit, if there is one."""
     study, rows, events = driver.study, searched.rows, driver.journal.events
     limits = [case.limit for case in validated.cases]
-    found = validation.summary(validated.grid, study.holds_out, limits, driver.job.history)
+    expected = zip(study.validation_cases, searched.pair_seconds, strict=True)
+    left_out = {case: seconds for case, seconds in expected if case not in validated.cases}
+    found = validation.summary(validated.grid, study.holds_out, limits, driver.job.history, sum(left_out.values()))
+    found["seen_by_earlier_studies"] = seen_before(study, driver.job.history)
     found |= {"held_out": len(study.validation), "earlier_looks": validated.earlier_looks}
     held_out_sizes = [case.size for case in study.validation_cases]
     for row in rows:
@@ -74,11 +80,11 @@ def result_of(driver: Driver, searched: Searched, validated: validation.Validate
         "instance_specs": _instance_specs(study),
         "instance_options": _plain_options(study.keys.instance_options),
         "space": study.keys.space,
-        "edges": edges(study.space, driver.ledger.trials[searched.winner].candidate, str(file) if file else None),
+        "edges": _edges(driver, searched.winner, file),
         **details,
         "events": events,
     }
-    return _judgement(study, result, validated) | result
+    return _judgement(study, result, list(left_out)) | result
 
 
 def headline(result: Mapping[str, Any]) -> dict[str, float]:
@@ -93,14 +99,17 @@ def headline(result: Mapping[str, Any]) -> dict[str, float]:
     return {name: value for name, value in metrics.items() if value is not None}
 
 
-def _judgement(study: Study, result: Mapping[str, Any], validated: validation.Validated) -> dict[str, Any]:
-    """Return the answer, the verdict, and whether the cap was met. That is None without a cap or a validation."""
+def _judgement(study: Study, result: Mapping[str, Any], left_out: Sequence[Case]) -> dict[str, Any]:
+    """Return the answer, the verdict, and whether the cap was met. `left_out` are the cases that were not validated."""
     found, winner, cap = result["validation"], result["winner"], study.objective.cap
     verdict, answer = validation.verdict(found, winner["trial"])
     cap_met = None if cap is None or not found["pairs"] else found["winner_seconds"] <= cap
     if cap_met is False or not winner["within_cap"]:
         verdict, cap_met = "none", False
         answer = f"{_failed_cap(winner, found, cap or 0)} {answer.replace(', so keep it', '')}"
+    elif cap is not None and left_out:  # the slowest instances are left out first, and those would break it
+        cap_met = None
+        answer = f"The cap of {cap:g} CPU seconds could not be checked on every held-out instance. {answer}"
     elif not result["trials"][0]["within_cap"] and found["pairs"]:
         answer = answer.replace(", so keep the baseline", "").replace("There is no gain in cost: the", "The")
         answer = f"The baseline is over the cap of {cap:g} CPU seconds, which the winner meets. {answer}"
@@ -108,12 +117,16 @@ def _judgement(study: Study, result: Mapping[str, Any], validated: validation.Va
     sentences = [answer]
     if study.uses_pools:
         within = result["baseline_within_percent"]
-        sentences.append(f"By the pools' estimate, the baseline is within {within:.2f}% of the best formulas searched.")
-    left_out = [case for case in study.validation_cases if case not in validated.cases]
-    if left_out and winner["trial"] and found["pairs"] and len(study.limits) > 1:
+        sentences.append(f"The search's own estimate is that no formulas in its space gain more than {within:.2f}%.")
+    if left_out and found["pairs"]:
         sizes = {limit: sorted({case.n for case in left_out if case.limit == limit}) for limit in study.limits}
-        gaps = [f"n = {', '.join(map(str, own))} at t = {limit}" for limit, own in sizes.items() if own]
-        sentences.append(f"The budget left some runs unvalidated: {'; '.join(gaps)}.")
+        gaps = [at_limit(f"n = {', '.join(map(str, own))}", limit) for limit, own in sizes.items() if own]
+        sentences.append(f"The budget did not pay for validating these: {'; '.join(gaps)}.")
+    if found["seen_by_earlier_studies"] and winner["trial"] and found["pairs"]:
+        sentences.append(
+            f"The earlier studies had used {found['seen_by_earlier_studies']} of the held-out instances, "
+            "so those are not wholly unseen."
+        )
     if found["earlier_looks"] and winner["trial"] and found["pairs"]:
         sentences.append(
             f"This study was validated on the same instances {found['earlier_looks']} time(s) before. If you extended "
@@ -129,6 +142,13 @@ def _failed_cap(winner: Mapping[str, Any], found: Mapping[str, Any], cap: float)
         f"The winner failed the cap of {cap:g} CPU seconds in validation, where a run took "
         f"{found['winner_seconds']:.3g} s on average; a --time-limit would hold on every instance."
     )
+
+
+def _edges(driver: Driver, winner: int, file: Path | None) -> list[str]:
+    advice = edges(driver.study.space, driver.ledger.trials[winner].candidate, str(file) if file else None)
+    if advice and file:
+        advice.append(f"Then run: {shlex.join(['vrptune', 'tune', str(file), '--from', driver.job.id])}")
+    return advice
 
 
 def _winners_settings(study: Study, searched: Searched) -> Setting:

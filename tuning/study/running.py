@@ -19,7 +19,7 @@ from ..sampling import OPTUNA_FILE, study_name
 from . import built_in
 from .budgeting import warning_about
 from .commands import PRESET_FILE, commands
-from .definition import Study
+from .definition import NEEDS_A_RACE, Study
 from .driver import Driver
 from .earlier import KIND, differences, introduction
 from .file import overridden, read_study, write_study
@@ -64,20 +64,30 @@ def prepare(study: StudyName, options: JobOptions | None, keys: dict[str, Any]) 
 
 
 def _built_in_study(keys: dict[str, Any], options: JobOptions, storage: Any) -> Study:
-    """Formulas need a solver with checkpoints, and guesses in their space. Anything else is raced."""
-    refusal = None
+    """Return a study of formulas if the keys ask for one and the solver has checkpoints, and otherwise a race."""
+
+    def study_of(content: Mapping[str, Any]) -> Study:
+        return Study(content, BUILT_IN, options.workspace, storage)
+
+    reason = None
     if built_in.asks_for_formulas(keys):
         try:
-            return Study(built_in.formulas_with_keys(keys), BUILT_IN, options.workspace, storage)
+            return study_of(built_in.formulas_with_keys(keys))
         except InputError as error:
-            if keys.get("objective") == "formulas":
+            reason = str(error).removeprefix(f"{BUILT_IN}, key ")
+            if reason.startswith("enqueue:"):  # a guess outside the space widens it, or else may suit the race's axes
+                with contextlib.suppress(InputError, TypeError):
+                    widened = keys | {"space": built_in.space_with_guesses(keys["enqueue"])}
+                    return study_of(built_in.formulas_with_keys(widened))
+            if keys.get("objective") == "formulas" or not (NEEDS_A_RACE in reason or reason.startswith("enqueue:")):
                 raise
-            refusal = str(error).removeprefix(f"{BUILT_IN}, key ")
-    prepared = Study(built_in.with_keys(keys), BUILT_IN, options.workspace, storage)
-    if prepared.solver.preset == "paper":
+    prepared = study_of(built_in.with_keys(keys))
+    if prepared.solver.preset == "paper" and "i_max" in prepared.keys.start and prepared.keys.effort != 1:
         prepared.notes.insert(0, built_in.note(prepared.keys.effort, prepared.keys.start["i_max"]))
-    if refusal:
-        prepared.notes.append(f"Whole runs are raced, since formulas cannot be scored from pools here ({refusal}).")
+    if reason:
+        prepared.notes.append(
+            f"This is a race at an effort of {prepared.keys.effort:g}, and no study of formulas ({reason})."
+        )
     return prepared
 
 
@@ -121,7 +131,8 @@ def _conduct(study: Study, job: Job, file: Path | None) -> Tuned:
         validated = validate(study, job, driver.journal, driver.allowance, winner, searched.pair_seconds)
     if study.source == BUILT_IN:
         file = job.folder / STUDY_FILE
-        write_study(file, study.keys)
+        if not file.exists():  # the user may have edited it
+            write_study(file, study.keys)
     return _finish(driver, result_of(driver, searched, validated, file))
 
 

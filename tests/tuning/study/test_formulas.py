@@ -10,6 +10,7 @@ from mlflow_view import assert_mirrors
 from vrptune import History, InputError, load_instances, solve, tune
 from vrptune.experiments.watcher import Watcher
 from vrptune.tuning.study import driver
+from vrptune.tuning.study.running import prepare
 
 INSTANCES = "synthetic-small:50"
 LIMITS = ["n/2000", "n/750"]
@@ -88,7 +89,7 @@ def test_the_printed_comparison_and_the_written_study_file_are_this_study(tuned,
     assert cli(*words[1:], "--estimate", "--workspace", workspace).returncode == 0
     again = cli("tune", tuned.report.with_name("study.toml"), "--workspace", workspace, "--no-mlflow")
     assert tuned.answer in again.stdout and " 0 executed" in again.stdout, again.stderr
-    assert "as many as fit" in again.stdout and "Baseline's time to match" in again.stdout
+    assert "more if time is left" in again.stdout and "Baseline's time to match" in again.stdout
 
 
 def test_a_later_study_is_told_of_this_one_and_can_start_from_it(tuned, workspace):
@@ -98,7 +99,7 @@ def test_a_later_study_is_told_of_this_one_and_can_start_from_it(tuned, workspac
     assert any(f"--from {job}" in text for text in listener.said)
     warm = study(workspace, instance_options={"late_cost": 2}, cpu_seconds=3, from_jobs=job).data
     assert warm["trials"][1]["settings"] == tuned.data["trials"][tuned.data["winner"]["trial"]]["settings"]
-    assert warm["trust_in_earlier_studies"] > 0
+    assert warm["trust_in_earlier_studies"] > 0 and "not wholly unseen" in warm["answer"]
 
 
 def test_it_resumes_and_extends_and_says_that_it_validates_again(tmp_path, monkeypatch):
@@ -134,6 +135,7 @@ def test_a_small_budget_gets_its_warning_before_any_run(tmp_path):
     [
         ({"time_limit": None}, "give one, as in --time-limit"),
         ({"cap": 3}, "remove the cap"),
+        ({"start": {"fill_time": False}}, "remove fill_time=false"),
         ({"preset": "default"}, "keep no checkpoints"),
         ({"space": {"polish": [False, True]}}, "space.polish: restarts with this setting keep no checkpoints"),
         ({"time_limit": ["n/100", "n - 500"]}, "time_limit: it must come to more than 0"),
@@ -142,3 +144,38 @@ def test_a_small_budget_gets_its_warning_before_any_run(tmp_path):
 def test_what_pools_cannot_do_is_refused(tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
         study(tmp_path, objective="formulas", **keys)
+
+
+def prepared(**keys):
+    return prepare(None, None, {"instances": INSTANCES, "time_limit": 1, **keys})[0]
+
+
+def test_a_guess_outside_the_built_in_formulas_joins_them():
+    made = prepared(enqueue=[{"n_p": "8..12", "i_max": "2", "i_ils": "0.4*k_min*n"}])
+    assert made.uses_pools
+    assert made.space.guess(made.keys.enqueue[0]).setting == {"n_p": "8..12", "i_max": 2, "i_ils": "0.4*k_min*n"}
+
+
+def test_a_solver_without_checkpoints_is_raced_and_that_is_said():
+    made = prepared(preset="default")
+    assert not made.uses_pools and "no study of formulas" in made.notes[-1]
+
+
+def test_a_space_may_change_just_a_coefficient():
+    axes = prepared(objective="formulas", space={"i_ils": {"b": [0.1, 0.2]}}).space.axes
+    assert axes["i_ils.b"].options == (0.1, 0.2) and "i_ils.a" in axes
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"solver": "paper,i_max=1", "space": {"n_p": [3, 5]}},
+        {"preset": "paper", "start": {"i_max": 1}, "space": {"i_ils": [5, 50]}},
+        {"preset": "paper", "space": {"i_max": [1, 4]}},
+    ],
+)
+def test_a_race_at_equal_time_fills_that_time_however_its_counts_are_given(keys):
+    made = prepared(objective="cost", **keys)
+    baseline = made.search_run(made.space.start.setting, 0).parameters
+    assert baseline["fill_time"] and baseline["i_max"] == 1 and baseline["i_ils"] > 50

@@ -95,3 +95,9 @@ def test_a_group_in_which_the_winner_loses_is_named_with_its_time_limit():
     found = summary(grid, True, limits=["n/300"] * 4 + ["n/25"] * 4)
     assert "The winner loses on C at n/25 s." in verdict(found, 3)[1]
     assert len(found["groups"]) == 2 * 4  # all, two classes and one size
+
+
+def test_the_price_of_more_seeds_includes_the_cases_that_were_left_out():
+    grid = grid_of(0, 0, seeds=2, noise=0.02)
+    whole, partial = (summary(grid, True, left_out_seconds=seconds)["to_decide"] for seconds in (0, 100))
+    assert partial["cpu_seconds"] == pytest.approx(whole["cpu_seconds"] + 100 * whole["seeds"])

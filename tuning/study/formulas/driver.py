@@ -41,7 +41,7 @@ class PoolDriver(Driver):
         self._leader: float | None = None  # the expected log cost of the best formulas so far, against the baseline
         # A prior from the same solver version must not count the very restarts that this study runs.
         self._first_seed = 2 * MOST_SEEDS * (study.keys.seed + bool(study.earlier_jobs) * int(job.id[:8], 16))
-        self._most_seeds = study.keys.budget.seeds or MOST_SEEDS
+        self._most_seeds = min((study.keys.budget.seeds or MOST_SEEDS) + 1, MOST_SEEDS)  # one times the instance
         self._limits = {name: limit for name, limit in vars(self.allowance.search).items() if limit < math.inf}
         self._limits["seeds"] = self._most_seeds
 
@@ -78,11 +78,14 @@ class PoolDriver(Driver):
         found = figures(self.study, self._cases, self._pools, self._found, winner, validated)
         if len(self._pools.orders) >= self.allowance.search.runs:
             stopped = "The search reached the budget of runs. A larger --runs extends it."
-        elif max(order.seed for order in self._pools.orders) + 1 >= self._most_seeds:
+        elif self._seconds_left() > self.allowance.search.cpu_seconds / 10 and self._has_a_full_pool():
             stopped = "The search ended when its pools had all their seeds. More seeds (--seeds) extend it."
         else:
             stopped = "The search reached the budget of CPU time. A larger --cpu-seconds extends it."
         return found | {"stopped": stopped, "search": {"cpu_seconds": self._spent, "instances": len(self._instances)}}
+
+    def _has_a_full_pool(self) -> bool:
+        return max(order.seed for order in self._pools.orders) + 1 >= self._most_seeds
 
     def _fill_pools(self) -> None:
         for order in self._pools.first_orders():
@@ -147,6 +150,8 @@ class PoolDriver(Driver):
             return last["winner"]
         if self.live.takes_proposals:
             self._enter_the_best(found.field)
+            if last:  # an extended study may have used up its trials before it knew its winner
+                self._enter(found.field.candidates[found.field.winner()])
         else:
             self._sample(1, found)
         best = self.ledger.find(found.field.candidates[found.field.winner()]) if self.live.takes_proposals else None

@@ -112,9 +112,8 @@ def _additions(pools: PoolSearch, winner: Candidate, scorer: Scorer) -> list[dic
 def _fixed_counts(cases: Sequence[Case], scorer: Scorer, winner: Setting, validated: Validated) -> list[dict[str, Any]]:
     """Return counts that take about the time limit here: from the pools' speeds, or from the validation's runs."""
     scores = scorer.score([winner])
-    totals = {
-        cases[cell]: total for cell, total in zip(scorer.known, scores.restarts[0] * scores.iterations[0], strict=True)
-    }
+    estimates = zip(scorer.known, scores.restarts[0] * scores.iterations[0], strict=True)
+    totals = {cases[cell]: total for cell, total in estimates}
     for row, case in enumerate(validated.cases if validated.grid else ()):
         assert validated.grid
         if iterations := [run.metrics["iterations"] for run in validated.grid.cell(1, row) if not run.error]:

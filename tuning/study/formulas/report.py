@@ -8,6 +8,7 @@ import numpy as np
 
 from ....experiments.comparison import limit_text
 from ....experiments.reports import PAGE_WIDTH, Block, Chart, Number, Paragraph, Section, Table, error_bars, series
+from ....solver.search.parameters import UNLIMITED
 from ..commands import setting_text
 from ..validation import change_cell
 
@@ -24,13 +25,15 @@ _AXES = {"n_p": "N_p (customers removed)", "i_max": "I_max (restarts that share 
 def formula_rows(result: Result) -> tuple[list[str], list[list[Any]]]:
     """Return the columns and rows of the table of what to set."""
     winner, baseline = result["winner"]["printed"], result["trials"][0]["printed"]
-    if "i_max" not in result["baseline"] and baseline["i_max"] == 1:
-        baseline = baseline | {"i_max": "as many as fit"}
-    if result["winner"]["trial"] == 0:
-        winner = baseline
     names = dict.fromkeys([*PAPERS_NAMES, *winner])
-    rows = [[PAPERS_NAMES.get(name, name), setting_text(winner[name]), setting_text(baseline[name])] for name in names]
+    rows = [[PAPERS_NAMES.get(name, name), _explained(name, winner), _explained(name, baseline)] for name in names]
     return ["Parameter", "Winner", "Baseline"], rows
+
+
+def _explained(name: str, setting: Mapping[str, Any]) -> str:
+    if name == "i_max":
+        return f"{setting[name]}, and more if time is left"
+    return "until its share of the time is over" if setting[name] == UNLIMITED else setting_text(setting[name])
 
 
 def formula_sections(result: Result) -> tuple[Section, list[Section]]:

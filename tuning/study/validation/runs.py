@@ -131,9 +131,7 @@ def _are_untouched(job: Job, runs: dict[str, list[RunSpec]]) -> bool:
 def _run(job: Job, journal: Journal, cases: Sequence[tuple[Case, int]], runs: dict[str, list[RunSpec]]) -> Grid:
     labels, pairs = list(runs), len(runs["baseline"])
     instances = len({case.instance.key for case, _ in cases})
-    job.watcher.say(
-        f"Validating on {instances} instance(s), with {pairs:,} run(s) of the {' and of the '.join(labels)}."
-    )
+    job.watcher.say(f"Validating on {instances} instance(s), with {pairs:,} run(s) for each of: {', '.join(labels)}.")
     # The rivals take turns to go first, so a machine that slows down for a while slows both alike.
     order = [(labels[(pair + turn) % len(labels)], pair) for pair in range(pairs) for turn in range(len(labels))]
     began = job.cpu_seconds

@@ -31,8 +31,11 @@ def summary(
     holds_out: bool,
     limits: Sequence[TimeLimit | None] | None = None,
     history: History | None = None,
+    left_out_seconds: float = 0.0,
 ) -> dict[str, Any]:
     """`limits` has the time limit of each of the grid's rows. The `history` has the curves of timed runs.
+
+    `left_out_seconds` is what one seed would take on the cases that the budget did not pay for.
 
     With several held-out instances, the overall intervals hold for other instances like them. All other intervals hold
     for the instances that were run.
@@ -53,7 +56,7 @@ def summary(
         "failed": {"start": int(np.isinf(costs.reference).sum()), "winner": int(np.isinf(costs.candidate).sum())},
         **_changes(grid, everything, over_instances),
         "cost_on_these": _percent(costs.on_these),
-        "to_decide": _to_decide(grid, costs, over_instances),
+        "to_decide": _to_decide(grid, costs, over_instances, left_out_seconds),
         "tested": _tested(grid, solved),
         "groups": _groups(grid, limits, history),
         "by_instance": [
@@ -106,7 +109,7 @@ def _percent(estimate: Estimate) -> Change:
     return [finite(value) for value in estimate.interval().percent_change()]
 
 
-def _to_decide(grid: Grid, costs: PairedRuns, over_instances: bool) -> dict[str, Any]:
+def _to_decide(grid: Grid, costs: PairedRuns, over_instances: bool, left_out_seconds: float) -> dict[str, Any]:
     """Return about how many more seeds, at what CPU time, and how many more instances would settle the cost."""
     margin, seeds = math.log1p(COST_MARGIN / 100), int(grid.seed_counts.min())
     more_seeds = units_to_decide(costs.on_these, seeds, margin, LEVEL, sequential=False)
@@ -115,7 +118,7 @@ def _to_decide(grid: Grid, costs: PairedRuns, over_instances: bool) -> dict[str,
     more_instances = units_to_decide(costs.like_these(grid.maps), instances, margin, LEVEL, sequential=False)
     return {
         "seeds": more_seeds and seeds + more_seeds,
-        "cpu_seconds": more_seeds and more_seeds * one_seed,
+        "cpu_seconds": more_seeds and more_seeds * one_seed + (seeds + more_seeds) * left_out_seconds,
         "more_instances": more_instances if over_instances else None,
     }
 

@@ -83,7 +83,7 @@ def _measurements(found: Found) -> str:
     details = [f"{found['pairs']} pair{'s' * (found['pairs'] > 1)} of runs", f"n = {_span(found['tested']['n'], 'g')}"]
     if "t" in found["tested"]:
         details.append(f"t = {_span(found['tested']['t'], '.3g')} s")
-    cost = f"On {where} ({', '.join(details)}), its cost changes by {change_text(found['cost'], 2)}"
+    cost = f"On {where} ({', '.join(details)}), the winner's cost changes by {change_text(found['cost'], 2)}"
     if _is_equal_time(found):
         return f"{cost}."
     if found["time"][0] is None:
@@ -97,8 +97,10 @@ def _span(ends: list[float], style: str) -> str:
 
 def _time_to_match(found: Found) -> str:
     wholes = [row for row in found["groups"] if row["kind"] == "overall" and row["time_to_match"]]
-    ratios = [f"{row['time_to_match']:.1f} times as long at {limit_text(row['time_limit'])}" for row in wholes]
-    return f"To match the winner, the baseline needs about {', and '.join(ratios)}." if ratios else ""
+    ratios = [
+        f"{row['time_to_match']:.1f} times the winner's time at {limit_text(row['time_limit'])}" for row in wholes
+    ]
+    return f"To reach the winner's cost, the baseline needs about {', and '.join(ratios)}." if ratios else ""
 
 
 def _losses(found: Found) -> str:
