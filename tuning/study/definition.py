@@ -94,7 +94,7 @@ class Study:
         if self.uses_pools:
             self._check_that_pools_apply()
         # No count may end the runs early where the study promises equal time.
-        names_a_count = (self.solver.settings.keys() | keys.space.keys()) & COUNTS
+        names_a_count = (self.solver.settings.keys() | keys.space.keys()) & set(COUNTS)
         if keys.time_limit and names_a_count and self.objective == Objective("cost"):
             self.solver = self.solver.using_whole_time()
         with self._blaming("start" if keys.start else "solver"):
