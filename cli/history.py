@@ -125,7 +125,11 @@ def jobs(
     from ..experiments.workspace import is_running
 
     def state(job: "JobRecord") -> str:
-        return job.state if job.state != "started" else "running" if is_running(history.workspace, job.id) else "killed"
+        if job.state == "started":
+            own = "running" if is_running(history.workspace, job.id) else "killed"
+        else:
+            own = job.state
+        return f"{own}, a branch of {job.branch_of}" if job.branch_of else own
 
     history = _open(workspace)
     found = history.jobs(kind, **filters)

@@ -10,6 +10,7 @@ from typer import Argument, Exit, Option
 
 from ..solver.errors import InputError
 from .flags import JsonFlag, workspace_flags
+from .report import WRITERS, write_files
 from .terminal import TerminalWatcher, print_json, print_table, show
 
 if TYPE_CHECKING:
@@ -54,18 +55,25 @@ def merge(
 ) -> None:
     """Bring other workspaces' runs, jobs, solver versions and reports into this one.
 
-    Merging twice changes nothing. Where both have a run, yours stays, unless it failed.
+    Merging twice changes nothing. Where both have a run, yours stays, unless it failed. If a job took another
+    course there, or has other measurements, both are kept.
 
       vrptune history merge cluster-results anna/vrptune-workspace
     """
     from ..experiments import history
 
     merged = history.merge(workspace, [source.expanduser() for source in sources])
+    _rewrite_files(workspace, {job for one in merged for job in one.changed_jobs})
     if as_json:
         print_json({"merged": [asdict(one) for one in merged]})
     else:
         rows = ((m.source, m.runs, m.runs_already_here, m.jobs, m.updated_jobs, m.versions) for m in merged)
         print_table(("from", "new runs", "already here", "new jobs", "updated jobs", "new solver versions"), rows)
+        for branch, main in {branch: main for one in merged for branch, main in one.branches.items()}.items():
+            show(
+                f"Job {main} took different courses in these workspaces. The one with more runs has that id, and its "
+                f"command goes on from there. The other is kept whole as job {branch}."
+            )
     if not no_mlflow and any(one.runs or one.jobs or one.updated_jobs for one in merged):
         _update_mlflow(workspace)
 
@@ -137,6 +145,16 @@ def _print_deletion(plan: "Deletion", is_done: bool) -> None:
         show(f"{plan.runs_kept:,} of their runs stay, because other jobs use them.")
     if not is_done:
         show("Nothing was deleted. Add --yes to do it.")
+
+
+def _rewrite_files(workspace: Path | None, job_ids: set[str]) -> None:
+    """The files that came with a merged job may be missing or outdated, and they name the other workspace's paths."""
+    from ..experiments.history import History
+
+    with History(workspace) as history:
+        for job in map(history.job, sorted(job_ids)):
+            if job.result and job.kind in WRITERS:
+                write_files(history, job, history.job_folder(job.id))
 
 
 def _update_mlflow(workspace: Path | None) -> None:

@@ -35,6 +35,11 @@ def content_hash(*parts: Any) -> str:
     return hashlib.sha256(canonical(parts).encode()).hexdigest()[:24]
 
 
+def id_of_job(identity: str, repetition: int) -> str:
+    """Return a job's id. `identity` is the hash of its kind and definition, and `--fresh` counts up `repetition`."""
+    return content_hash(identity, repetition)[:12]
+
+
 @dataclass(frozen=True)
 class Solver:
     """A solver version with a preset and settings. The label and the folder of its source are only for display."""
@@ -206,8 +211,9 @@ class JobRecord:
     updated: datetime
     name: str | None = None
     origin: Mapping[str, str] = field(default_factory=dict)  # who started it, from which program and git commit
+    branch_of: str | None = None  # set on a job that a merge kept apart from another course of the same job
 
     def to_json(self) -> dict[str, Any]:
         times = {name: getattr(self, name).isoformat(timespec="seconds") for name in ("created", "updated")}
         fields = ("name", "kind", "state", "runs", "tags", "command", "repetition", "definition", "software", "origin")
-        return {"job": self.id, **{name: getattr(self, name) for name in fields}, **times}
+        return {"job": self.id, **{name: getattr(self, name) for name in fields}, **times, "branch_of": self.branch_of}

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 DEFAULT_WORKSPACE = "vrptune-workspace"
 HISTORY_FILE = "history.db"
 MLFLOW_FILE = "mlflow.db"
+REPORT_FILE = "report.html"  # Each job has one in its folder.
 ARTIFACT_FOLDER = "mlflow-artifacts"
 
 WorkspaceName = str | PathLike[str] | None

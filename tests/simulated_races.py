@@ -93,4 +93,5 @@ class Simulation:
         level = case.n * 10 ** CLASSES.index(case.instance_class)  # far larger than any setting's effect
         cost = level * math.exp(found[0] + random.Random(zlib.crc32(key.encode())).gauss(0, self.noise))
         seconds = found[1] * case.n / 300
+        self.events += [{"charge": seconds}] * is_new  # as a job stores it
         race.tell(request, Measurement(cost, seconds), seconds * is_new)

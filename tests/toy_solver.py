@@ -119,7 +119,6 @@ def _complete(name, runs, options):
 
         def write_report():
             (job.folder / "report.html").write_text(f"<p>{len(records)} runs")
-            return job.folder / "report.html"
 
         return records, job.finish({"runs": len(records)}, write_report)
 

@@ -148,9 +148,7 @@ class Runner:
             while isinstance(message := self._inbox.get(block=not job.pending), _Evaluation):
                 for run, future in zip(message.runs, message.futures, strict=True):
                     job.submit(run, future)
-                job.log_trial(
-                    message.label, message.settings, [run.key(job.id, job.repetition) for run in message.runs]
-                )
+                job.log_trial(message.label, message.settings, [job.key_of(run) for run in message.runs])
             if message:
                 raise KeyboardInterrupt if isinstance(message, KeyboardInterrupt) else VrptuneError("the block failed")
             return False

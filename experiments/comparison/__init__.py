@@ -17,7 +17,7 @@ from .grid import (
 )
 from .limits import TimeLimit, at_limit, early_stops, limit_text, shortest_first, time_limits
 from .matching import time_to_match
-from .report import comparison_page
+from .report import comparison_page, write_comparison_files
 from .timing import timed_together
 from .verdicts import Rules, judge, judge_each_limit
 from .wording import footnotes, like_these_text, listed, time_text

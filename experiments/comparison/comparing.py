@@ -18,12 +18,11 @@ from ...solver.errors import InputError
 from ...solver.problem import Instance
 from ..job_options import JobOptions
 from ..jobs import Job, TimeEstimate, estimate_time, parse_solver
-from ..reports import write_page
 from ..runs import RunSpec, Solver
 from .findings import Finding, Stop, by_time_limit
 from .grid import Entry, Grid, Instances, gather_instances, run_grids, seconds_for, stored_grids
 from .limits import TimeLimit, at_limit, early_stops, shortest_first, time_limits, trial_names
-from .report import comparison_page
+from .report import write_comparison_files
 from .sequential import SequentialComparison
 from .verdicts import Rules, judge_each_limit
 from .wording import advice, answer, not_run_text
@@ -175,7 +174,7 @@ def compare(
         findings = judge_each_limit(grids, limits, rules)
         result = result_of(grids, findings, stop)
         summary = job.finish(
-            result, lambda: write_page(comparison_page(job.history, job.id), job.folder), _headline(findings)
+            result, lambda: write_comparison_files(job.history, job.id, job.folder), _headline(findings)
         )
     way_on = advice(grids[0], findings, rules, stop)
     return Comparison(result["answer"], labels[0], findings, expected, summary, way_on, stop, _unpaired(grids, entries))

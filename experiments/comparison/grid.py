@@ -230,5 +230,5 @@ def run_variants(job: Job, runs: Sequence[tuple[str, RunSpec]]) -> list[RunRecor
     for label, own in by_label.items():
         solver = own[0].solver
         settings = {"version": solver.snapshot.version, "preset": solver.preset, **solver.settings}
-        job.log_trial(label, settings, [run.key(job.id, job.repetition) for run in own])
+        job.log_trial(label, settings, [job.key_of(run) for run in own])
     return job.run_all(run for _, run in runs)

@@ -3,13 +3,14 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..history import History
 from ..jobs import comparable_runs
-from ..reports import Block, Cell, Chart, Number, Page, Paragraph, Section, Table, provenance
+from ..reports import Block, Cell, Chart, Number, Page, Paragraph, Section, Table, provenance, write_page
 from . import charts
 from .curves import curve_section
 from .findings import Finding, by_time_limit
@@ -55,6 +56,13 @@ def comparison_page(history: History, job_id: str) -> Page:
     time_limited = result["time_limit"] is not None
     said = answer(findings, reference, rules.margin, time_limited, result.get("early_stops"))
     return Page(f"{', '.join(others)} against {reference}", said, sections)
+
+
+def write_comparison_files(history: History, job_id: str, folder: Path, processes: int = 1) -> str:
+    """Write the report with its tables and figures, and return the answer."""
+    page = comparison_page(history, job_id)
+    write_page(page, folder, processes)
+    return page.answer
 
 
 def _overview(findings: Sequence[Finding], reference: str, margin: float) -> list[Block]:

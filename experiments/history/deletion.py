@@ -31,6 +31,7 @@ _UNUSED = {
     "instances": f"key NOT IN (SELECT instance_key FROM {_KEPT_RUNS})",
     "solver_files": f"version NOT IN (SELECT solver_version FROM {_KEPT_RUNS})",
     "curves": f"run IN {_DOOMED_RUNS}",
+    "run_seconds": f"run IN {_DOOMED_RUNS}",
 }
 
 
@@ -142,6 +143,9 @@ def _delete_rows(database: sqlite3.Connection) -> None:
         database.execute(f"DELETE FROM {table} WHERE {unused}")
     database.execute(f"DELETE FROM checkpoints WHERE {_DOOMED_RESTARTS}")
     database.execute(f"DELETE FROM runs WHERE key IN {_DOOMED_RUNS}")
+    database.execute("DELETE FROM solver_versions WHERE version NOT IN (SELECT version FROM solver_files)")
+    for table in ("instance_groups", "instance_records"):
+        database.execute(f"DELETE FROM {table} WHERE instance_key NOT IN (SELECT key FROM instances)")
     for table in JOB_TABLES:
         database.execute(f"DELETE FROM {table} WHERE job IN {_DOOMED_JOBS}")
     database.execute(f"DELETE FROM jobs WHERE id IN {_DOOMED_JOBS}")

@@ -14,7 +14,8 @@ from pathlib import Path
 from ...solver.errors import InputError, VrptuneError
 from ...solver.file_systems import file_lock, file_system_of, is_network_folder
 from ..workspace import running_jobs
-from .schema import FORMAT, format_of, upgrade, view_as_current
+from .older import remove_side_files, upgrade, view_as_current
+from .schema import FORMAT, format_of
 
 WAIT_SECONDS = 120
 OLDEST_SQLITE = (3, 31)  # MLflow's own limit
@@ -51,10 +52,22 @@ def open_history(path: Path, writable: bool) -> sqlite3.Connection:
         elif on_network and not only_read:
             database.execute("PRAGMA journal_mode = DELETE")
         database.execute("PRAGMA cache_size = -32000")  # in kB, and taken only as it is needed
-        if 0 < found < FORMAT:
-            (upgrade if writable else view_as_current)(database)
+        if 0 < found < FORMAT and writable:
+            _migrate(database, workspace)
+        elif 0 < found < FORMAT:
+            view_as_current(database)
         cleanup.pop_all()
     return database
+
+
+def _migrate(database: sqlite3.Connection, workspace: Path) -> None:
+    running = running_jobs(workspace)
+    if running and format_of(database) < FORMAT:  # Otherwise another command of this release has just migrated it.
+        raise InputError(
+            f"an older vrptune is running job {running[0]} in {workspace}; wait until it ends, or use another workspace"
+        )
+    upgrade(database, workspace)
+    remove_side_files(workspace)
 
 
 def connect(path: Path, *options: str) -> sqlite3.Connection:

@@ -16,14 +16,24 @@ from ..runs import JobRecord, RunRecord
 from ..workspace import HISTORY_FILE, WorkspaceName, find_workspace, mend_artifact_paths
 from .connection import Connection
 from .filters import Filters, chosen_jobs, jobs_called, period, storable, where_clause
+from .older import read_cpu_speeds, read_run_seconds
 from .packing import unpack_curve, unpack_solutions
+from .schema import FORMAT, format_of
 from .trend import TrendRow, trend
 
 _RUN_COLUMNS = """key, job, instance, instance_key, instance_class, n, seed, solver_version, preset, time_limit,
     parameters, metrics, error, derived, machine, created"""
 _JOB_COLUMNS = """id, kind, definition, result, state, repetition, command, software,
     (SELECT count(*) FROM job_runs WHERE job = id), created, updated,
-    (SELECT name FROM job_names WHERE job = id), origin"""
+    (SELECT name FROM job_names WHERE job = id), origin, branch_of"""
+
+
+class CpuSpeed(NamedTuple):
+    """The seconds that a CPU model takes for the benchmark run. `benchmark` is the solver version of that run."""
+
+    cpu_model: str
+    benchmark: str
+    seconds: float
 
 
 class TrialRecord(NamedTuple):
@@ -132,6 +142,9 @@ class History:
             raise InputError(
                 f"the workspace {self.workspace} has no job {text!r}; `vrptune history jobs` lists what it has"
             )
+        if len(found) > 1:  # A name that a job shares with its branches means that job.
+            branch_of = dict(self._rows("SELECT id, branch_of FROM jobs"))
+            found = [job_id for job_id in found if branch_of[job_id] not in found]
         if len(found) > 1:
             raise InputError(f"{text!r} could mean more than one job; give one of their ids: {', '.join(found[-10:])}")
         return found[0]
@@ -183,6 +196,33 @@ class History:
         found = self._rows(f"{query} ORDER BY trials.rowid LIMIT 1", [run.job, run.key])
         return found[0][0] if found else None
 
+    def events(self, job_id: str, first: int = 0) -> list[dict[str, Any]]:
+        """Return a job's events in their order, from the one with the number `first`."""
+        query = "SELECT content FROM events WHERE job = ? AND number >= ? ORDER BY number"
+        return [json.loads(text) for (text,) in self._rows(query, [job_id, first])]
+
+    def count_events(self, job_id: str) -> int:
+        return self._rows("SELECT coalesce(max(number) + 1, 0) FROM events WHERE job = ?", [job_id])[0][0]
+
+    def renamed_runs(self, job_id: str) -> dict[str, str]:
+        """Return the stored keys of the job's runs that a merge gave new keys, by the keys that the job computes."""
+        query = "SELECT asked_as, key FROM job_runs CROSS JOIN runs ON key = run WHERE job_runs.job = ?"
+        return dict(self._rows(f"{query} AND asked_as IS NOT NULL", [job_id]))
+
+    def cpu_speeds(self, job_id: str | None = None) -> list[CpuSpeed]:
+        """Return the speeds that one job has measured, its reference model first, or those of all jobs."""
+        if job_id and self._has_side_files():
+            return [CpuSpeed(*row) for row in read_cpu_speeds(self.job_folder(job_id))]
+        query = "SELECT cpu_model, benchmark, seconds FROM cpu_speeds WHERE job = coalesce(?, job) ORDER BY rowid"
+        return [CpuSpeed(*row) for row in self._rows(query, [job_id])]
+
+    def run_seconds(self, job_id: str) -> dict[str, dict[str, float]]:
+        """Return the seconds on each CPU model, by run key, of the job's runs that were made on several models."""
+        if self._has_side_files():
+            return read_run_seconds(self.job_folder(job_id))
+        query = "SELECT run, content FROM run_seconds CROSS JOIN job_runs USING (run) WHERE job = ?"
+        return {key: json.loads(text) for key, text in self._rows(query, [job_id])}
+
     def job_folder(self, job_id: str) -> Path:
         return self.workspace / "jobs" / job_id
 
@@ -226,6 +266,11 @@ class History:
 
     def solver_versions(self) -> list[str]:
         return [version for (version,) in self._rows("SELECT DISTINCT version FROM solver_files ORDER BY version")]
+
+    def _has_side_files(self) -> bool:
+        """Tell whether the history has an older format, which keeps some of its state in the jobs' folders."""
+        with self._connection.opened() as database:
+            return format_of(database) < FORMAT
 
     def _completed(self, noun: str, table: str, column: str, prefix: str) -> str:
         query = f"SELECT DISTINCT {column} FROM {table} WHERE {column} >= ?1 AND {column} < ?1 || '~' LIMIT 2"
@@ -279,7 +324,8 @@ class History:
 
 
 def _job(row: Any, tags: list[tuple[str]]) -> JobRecord:
-    job_id, kind, definition, result, state, repetition, command, software, runs, created, updated, name, origin = row
+    job_id, kind, definition, result, state, repetition, command, software, runs, created, updated = row[:-3]
+    name, origin, branch_of = row[-3:]
     return JobRecord(
         id=job_id,
         kind=kind,
@@ -290,6 +336,7 @@ def _job(row: Any, tags: list[tuple[str]]) -> JobRecord:
         tags=tuple(tag for (tag,) in tags),
         name=name,
         origin=json.loads(origin or "{}"),
+        branch_of=branch_of,
         command=command,
         software=json.loads(software),
         runs=runs,

@@ -1,82 +1,154 @@
-"""The history's tables. Format 2 only adds tables and columns to format 1, so migrating rewrites little."""
+"""The history's tables, as they are today. A newer format only ever adds tables, and columns at the end of a table."""
 
 import sqlite3
+from typing import NamedTuple
 
-FORMAT = 2
+FORMAT = 3
 
-_FORMAT_1 = {
-    "jobs": """(id TEXT PRIMARY KEY, identity TEXT NOT NULL, repetition INTEGER NOT NULL, kind TEXT NOT NULL,
-        definition TEXT NOT NULL, result TEXT, state TEXT NOT NULL, command TEXT NOT NULL, software TEXT NOT NULL,
-        created REAL NOT NULL, updated REAL NOT NULL)""",
-    "job_tags": "(job TEXT, tag TEXT, PRIMARY KEY (job, tag)) WITHOUT ROWID",
-    "job_runs": "(job TEXT, run TEXT, PRIMARY KEY (job, run)) WITHOUT ROWID",
-    "instances": "(key TEXT PRIMARY KEY, content BLOB NOT NULL)",
-    "solver_files": "(version TEXT, path TEXT, content BLOB NOT NULL, PRIMARY KEY (version, path))",
-    "parameter_sets": "(id INTEGER PRIMARY KEY, content TEXT NOT NULL UNIQUE)",
-    "machines": "(id INTEGER PRIMARY KEY, content TEXT NOT NULL UNIQUE)",
-    "solutions": "(id INTEGER PRIMARY KEY, content BLOB NOT NULL)",
+
+class Table(NamedTuple):
+    """`columns` maps each name to its SQL type. `key` lists the columns of a primary key that has several."""
+
+    columns: dict[str, str]
+    key: str = ""
+    has_rowid: bool = True
+
+    def definition(self) -> str:
+        parts = [f"{name} {kind}" for name, kind in self.columns.items()]
+        if self.key:
+            parts.append(f"PRIMARY KEY ({self.key})")
+        return f"({', '.join(parts)})" + ("" if self.has_rowid else " WITHOUT ROWID")
+
+
+_TEXT, _INTEGER, _REAL, _BLOB = (f"{kind} NOT NULL" for kind in ("TEXT", "INTEGER", "REAL", "BLOB"))
+
+# Wherever a table has the column `merged`, it is 1 in a row that came from another workspace.
+_JOBS = {
+    "jobs": Table(
+        {
+            "id": "TEXT PRIMARY KEY",
+            "identity": _TEXT,
+            "repetition": _INTEGER,
+            "kind": _TEXT,
+            "definition": _TEXT,
+            "result": "TEXT",
+            "state": _TEXT,
+            "command": _TEXT,
+            "software": _TEXT,
+            "created": _REAL,
+            "updated": _REAL,
+            "origin": "TEXT",
+            "result_runs": "INTEGER",  # The number of runs that the result rests on.
+            "merged": "INTEGER",
+            "branch_of": "TEXT",  # The id of the same job, where a merge found that it took two different courses.
+        }
+    ),
+    "job_tags": Table({"job": "TEXT", "tag": "TEXT"}, "job, tag", has_rowid=False),
+    "job_names": Table({"job": "TEXT PRIMARY KEY", "name": _TEXT, "given": _REAL}, has_rowid=False),
+    "job_runs": Table({"job": "TEXT", "run": "TEXT"}, "job, run", has_rowid=False),
+    # The families in which a job has restarts that are not yet part of a run. Deleting another job spares them.
+    "job_families": Table({"job": "TEXT", "family": "TEXT"}, "job, family", has_rowid=False),
+    "trials": Table({"job": "TEXT", "trial": "TEXT", "settings": _TEXT, "relative_cost": "REAL"}, "job, trial"),
+    "trial_runs": Table({"job": "TEXT", "run": "TEXT", "trial": "TEXT"}, "job, run, trial", has_rowid=False),
+    # Every decision of a study as a JSON object, numbered from 0. Replaying them restores the study.
+    "events": Table({"job": "TEXT", "number": "INTEGER", "content": _TEXT}, "job, number"),
+    # Each CPU model's seconds on the benchmark run of that solver version. A job's first row is its reference.
+    "cpu_speeds": Table({"job": "TEXT", "cpu_model": "TEXT", "benchmark": _TEXT, "seconds": _REAL}, "job, cpu_model"),
+}
+
+_RUNS = {
     # Ids only grow, and a run that replaces another gets a new one, so the copy to MLflow can follow this table.
-    "runs": """(id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL UNIQUE, job TEXT NOT NULL,
-        instance TEXT NOT NULL, instance_key TEXT NOT NULL, instance_class TEXT NOT NULL, n INTEGER NOT NULL,
-        seed INTEGER NOT NULL, solver_version TEXT NOT NULL, preset TEXT NOT NULL, time_limit REAL,
-        parameters INTEGER NOT NULL, metrics TEXT NOT NULL, error TEXT, derived INTEGER NOT NULL,
-        machine INTEGER NOT NULL, created REAL NOT NULL, cost REAL, solution INTEGER, retried INTEGER NOT NULL)""",
-    "checkpoints": """(family TEXT, i_ils INTEGER, restart INTEGER, iterations INTEGER NOT NULL, claimed_cost REAL,
-        setup_seconds REAL NOT NULL, cpu_seconds REAL NOT NULL, wall_seconds REAL NOT NULL, solution INTEGER,
-        machine INTEGER NOT NULL, PRIMARY KEY (family, i_ils, restart))""",
+    "runs": Table(
+        {
+            "id": "INTEGER PRIMARY KEY AUTOINCREMENT",
+            "key": "TEXT NOT NULL UNIQUE",
+            "job": _TEXT,
+            "instance": _TEXT,
+            "instance_key": _TEXT,
+            "instance_class": _TEXT,
+            "n": _INTEGER,
+            "seed": _INTEGER,
+            "solver_version": _TEXT,
+            "preset": _TEXT,
+            "time_limit": "REAL",
+            "parameters": _INTEGER,
+            "metrics": _TEXT,
+            "error": "TEXT",
+            "derived": _INTEGER,
+            "machine": _INTEGER,
+            "created": _REAL,
+            "cost": "REAL",
+            "solution": "INTEGER",
+            "retried": _INTEGER,
+            "solution_line": "INTEGER",
+            "merged": "INTEGER",
+            "asked_as": "TEXT",  # The key that its job computes, if another measurement already had that key.
+        }
+    ),
+    "curves": Table({"run": "TEXT PRIMARY KEY", "content": _BLOB}),
+    # The CPU seconds on each model, as JSON, of a run whose restarts were made on several models.
+    "run_seconds": Table({"run": "TEXT PRIMARY KEY", "content": _TEXT}),
+    # A row is a whole restart: `steps` holds its checkpoints, and its row of `solutions` has a line for each.
+    # A row that format 1 wrote has no `steps`, and is a single checkpoint.
+    "checkpoints": Table(
+        {
+            "family": "TEXT",
+            "i_ils": "INTEGER",
+            "restart": "INTEGER",
+            "iterations": _INTEGER,
+            "claimed_cost": "REAL",
+            "setup_seconds": _REAL,
+            "cpu_seconds": _REAL,
+            "wall_seconds": _REAL,
+            "solution": "INTEGER",
+            "machine": _INTEGER,
+            "steps": "BLOB",
+            "merged": "INTEGER",
+        },
+        "family, i_ils, restart",
+    ),
+    "solutions": Table({"id": "INTEGER PRIMARY KEY", "content": _BLOB}),
+    "parameter_sets": Table({"id": "INTEGER PRIMARY KEY", "content": "TEXT NOT NULL UNIQUE"}),
+    "machines": Table({"id": "INTEGER PRIMARY KEY", "content": "TEXT NOT NULL UNIQUE"}),
 }
 
-_NEW_TABLES = {
-    "job_names": "(job TEXT PRIMARY KEY, name TEXT NOT NULL, given REAL NOT NULL) WITHOUT ROWID",
-    # The families of which a job has made restarts that are not yet part of a run. Deleting another job spares them.
-    "job_families": "(job TEXT, family TEXT, PRIMARY KEY (job, family)) WITHOUT ROWID",
-    "trials": "(job TEXT, trial TEXT, settings TEXT NOT NULL, relative_cost REAL, PRIMARY KEY (job, trial))",
-    "trial_runs": "(job TEXT, run TEXT, trial TEXT, PRIMARY KEY (job, run, trial)) WITHOUT ROWID",
-    "curves": "(run TEXT PRIMARY KEY, content BLOB NOT NULL)",
+_INSTANCES = {
+    "instances": Table({"key": "TEXT PRIMARY KEY", "content": _BLOB, "merged": "INTEGER"}),
+    # What the user has said about an instance: its value in each grouping, and its best known cost.
+    "instance_groups": Table(
+        {"instance_key": "TEXT", "grouping": "TEXT", "value": _TEXT, "given": _REAL}, "instance_key, grouping"
+    ),
+    "instance_records": Table({"instance_key": "TEXT PRIMARY KEY", "cost": _REAL, "source": _TEXT, "given": _REAL}),
+}
+
+_SOLVERS = {
+    "solver_files": Table({"version": "TEXT", "path": "TEXT", "content": _BLOB}, "version, path"),
+    # Where a solver version came from. The commit's columns are NULL unless that was a git repository.
+    "solver_versions": Table(
+        {
+            "version": "TEXT PRIMARY KEY",
+            "name": _TEXT,
+            "commit_id": "TEXT",
+            "subject": "TEXT",
+            "committed": "REAL",
+            "ancestors": "INTEGER",  # The number of commits up to this one, which orders the commits of a branch.
+            "modified": "INTEGER",
+            "created": _REAL,
+        }
+    ),
+}
+
+_COPIES = {
     # Each MLflow store learns of a deletion from here, whenever it is next reached.
-    "deleted_jobs": "(job TEXT PRIMARY KEY, deleted REAL NOT NULL) WITHOUT ROWID",
+    "deleted_jobs": Table({"job": "TEXT PRIMARY KEY", "deleted": _REAL}, has_rowid=False),
+    # How far each MLflow store has been filled, as JSON. These rows are never merged into another workspace.
+    "exports": Table({"target": "TEXT PRIMARY KEY", "content": _TEXT}),
 }
 
-# `merged` is 1 in a row that came from another workspace. `result_runs` counts the runs behind a job's result.
-# Format 1 has a row for each checkpoint, and for each solution. Format 2 has one of each for a whole restart: `steps`
-# holds all its checkpoints, and its row of solutions has a line for each.
-_NEW_COLUMNS = {
-    "jobs": {"origin": "TEXT", "result_runs": "INTEGER", "merged": "INTEGER"},
-    "runs": {"solution_line": "INTEGER", "merged": "INTEGER"},
-    "instances": {"merged": "INTEGER"},
-    "checkpoints": {"steps": "BLOB", "merged": "INTEGER"},
-}
-
-JOB_TABLES = ("job_tags", "job_names", "job_runs", "job_families", "trials", "trial_runs")  # each has a column `job`
-
-COUNT_RESULT_RUNS = "UPDATE jobs SET result_runs = (SELECT count(*) FROM job_runs WHERE job = jobs.id)"
+TABLES = _JOBS | _RUNS | _INSTANCES | _SOLVERS | _COPIES
+JOB_TABLES = tuple(name for name in _JOBS if name != "jobs")  # Each of these has a column `job`.
 
 
 def format_of(database: sqlite3.Connection) -> int:
-    """0 for a new file."""
+    """Return the format of a history, which is 0 for a new file."""
     return database.execute("PRAGMA user_version").fetchone()[0]
-
-
-def upgrade(database: sqlite3.Connection) -> None:
-    """Make the tables, or migrate older ones. It is one transaction, so a kill or a full disk leaves the old format."""
-    with database:
-        database.execute("BEGIN IMMEDIATE")
-        if (found := format_of(database)) >= FORMAT:
-            return
-        for table, columns in (_NEW_TABLES if found else _FORMAT_1 | _NEW_TABLES).items():
-            database.execute(f"CREATE TABLE {table} {columns}")
-        for table, added in _NEW_COLUMNS.items():
-            for column, kind in added.items():
-                database.execute(f"ALTER TABLE {table} ADD COLUMN {column} {kind}")
-        database.execute(f"{COUNT_RESULT_RUNS} WHERE result IS NOT NULL")
-        database.execute(f"PRAGMA user_version = {FORMAT}")
-
-
-def view_as_current(database: sqlite3.Connection) -> None:
-    """Let this connection read format 1 as format 2, through temporary tables that leave the file as it is."""
-    database.execute("PRAGMA temp_store = MEMORY")
-    for table, columns in _NEW_TABLES.items():
-        database.execute(f"CREATE TEMP TABLE {table} {columns}")
-    for table, added in _NEW_COLUMNS.items():
-        empty = ", ".join(f"NULL AS {column}" for column in added)
-        database.execute(f"CREATE TEMP VIEW {table} AS SELECT *, {empty} FROM main.{table}")

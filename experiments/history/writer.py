@@ -14,8 +14,9 @@ from ...solver.running import Snapshot
 from ..runs import RunRecord, RunSpec, canonical
 from .filters import storable
 from .packing import NO_CHECKPOINT, NO_SOLUTION, Step, pack_curve, pack_solutions, pack_steps, unpack_steps
-from .reader import History
-from .schema import COUNT_RESULT_RUNS, JOB_TABLES
+from .reader import CpuSpeed, History
+from .results import count_result_runs
+from .schema import JOB_TABLES
 
 
 class StoredCheckpoint(NamedTuple):
@@ -58,7 +59,8 @@ class HistoryWriter(History):
 
     def fresh_repetition(self, identity: str) -> int:
         """The number that keeps a `--fresh` job's runs apart. An unfinished job keeps its number, and so resumes."""
-        last = self._rows("SELECT max(repetition), state FROM jobs WHERE identity = ?", [identity])[0]
+        query = "SELECT max(repetition), state FROM jobs WHERE identity = ? AND branch_of IS NULL"
+        last = self._rows(query, [identity])[0]
         if last[0] and last[1] != "finished":
             return last[0]
         return self._rows("SELECT coalesce(max(repetition), 0) + 1 FROM jobs")[0][0]
@@ -84,13 +86,25 @@ class HistoryWriter(History):
 
     def set_result(self, job_id: str, result: Mapping[str, Any]) -> None:
         text = json.dumps(result, default=lambda value: json.loads(canonical(value)))
-        with self.transaction():
-            self._rows("UPDATE jobs SET result = ?, merged = NULL WHERE id = ?", [text, job_id])
-            self._rows(f"{COUNT_RESULT_RUNS} WHERE id = ?", [job_id])
+        with self.transaction() as database:
+            database.execute("UPDATE jobs SET result = ?, merged = NULL WHERE id = ?", [text, job_id])
+            count_result_runs(database, job_id)
+
+    def add_events(self, job_id: str, first: int, events: Sequence[str]) -> None:
+        """Store a job's next events, each as JSON text. `first` is the number of those that it has."""
+        rows = ((job_id, number, text) for number, text in enumerate(events, first))
+        with self.transaction() as database:
+            database.executemany("INSERT INTO events VALUES (?, ?, ?)", rows)
+
+    def add_cpu_speed(self, job_id: str, speed: CpuSpeed) -> None:
+        self._insert("cpu_speeds", job=job_id, **speed._asdict())
+
+    def add_run_seconds(self, key: str, seconds_by_model: Mapping[str, float]) -> None:
+        self._insert("run_seconds", run=key, content=json.dumps(seconds_by_model))
 
     def drop_if_empty(self, job_id: str) -> None:
         with self.transaction():
-            if (job := self.job(job_id)).result is None and not job.runs:
+            if (job := self.job(job_id)).result is None and not job.runs and not self.count_events(job_id):
                 self._rows("DELETE FROM jobs WHERE id = ?", [job_id])
                 for table in JOB_TABLES:
                     self._rows(f"DELETE FROM {table} WHERE job = ?", [job_id])

@@ -1,5 +1,6 @@
 """Get runs made: from the history where it has them, and on Ray where it does not."""
 
+from .events import Event, Events
 from .job import Job
 from .prediction import predict_seconds
 from .solver_specs import parse_solver

@@ -2,10 +2,10 @@
 
 import contextlib
 import functools
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
-from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
@@ -16,6 +16,8 @@ from ..job_options import JobOptions
 from ..runs import RunRecord, RunSpec
 from ..tracking import Tracker, is_wanted
 from ..watcher import Watcher
+from ..workspace import REPORT_FILE
+from .events import Events
 from .execution import Execution, PendingRun
 from .planning import Plan, estimate, in_order, work_sizes
 from .registration import registered
@@ -25,13 +27,15 @@ from .tally import Tally
 from .workers import Workers
 
 _WINDOW = 1000  # submissions that run_all keeps open, beyond ten a worker
+_EVENT_SECONDS = 1.0  # Events wait this long at most for a run to be stored with.
 _GO_ON = "Finished runs are kept: repeat the command to go on."
 
 
 class Job:
     """Use it in a `with` block. `kind` and `definition` identify it, so the same job again resumes or extends it.
 
-    `ladder` has I_ILS counts, beyond the standard ladder, that later submissions may ask for.
+    `ladder` has I_ILS counts, beyond the standard ladder, that later submissions may ask for. While `charge_as` is
+    set, the CPU seconds of new runs are stored with them, as events of that name.
     """
 
     def __init__(
@@ -45,6 +49,8 @@ class Job:
         self.counts = self._tally.counts
         self.cpu_seconds = 0.0
         self.pending = 0
+        self.charge_as: str | None = None
+        self._saved_at = 0.0
         self._ladder = frozenset(ladder)
         self._ready: deque[tuple[Any, RunRecord]] = deque()
         self._unlinked: set[str] = set()
@@ -59,7 +65,9 @@ class Job:
             registration = registered(self.history, self.kind, self.definition, self.options, self.watcher)
             self.id, self.repetition = stack.enter_context(registration)
             self.folder = self.history.job_folder(self.id)
-            self._speeds = self._workers.speeds = Speeds(self.folder, self._say_once)
+            self.events = Events(self.history, self.id)
+            self._renamed_runs = self.history.renamed_runs(self.id)
+            self._speeds = self._workers.speeds = Speeds(self.history, self.id, self._say_once)
             self._execution = Execution(self.history, self.id, self._workers.send, self._deliver)
             self._cleanup = stack.pop_all()
         return self
@@ -77,19 +85,24 @@ class Job:
         """Keep the job running even if all its runs fail. By default it then stops with an error."""
         self._tally.may_stop = False
 
+    def key_of(self, run: RunSpec) -> str:
+        """Return the key under which the history has this job's run, or will have it."""
+        key = run.key(self.id, self.repetition)
+        return self._renamed_runs.get(key, key)
+
     def submit(self, run: RunSpec, ticket: Any = None, ladder: Iterable[int] = ()) -> None:
         """Ask for a run, without waiting. `next` returns it with the ticket."""
         self._start()
         self.counts["requested"] += 1
         self.pending += 1
-        key = run.key(self.id, self.repetition)
+        key = self.key_of(run)
         if waiting := self._execution.requests.get(key):
             waiting.tickets.append(ticket)
         elif record := self._stored(key):
             self._unlinked.add(key)
             self._hand_over(ticket, run, record, executed=False)
             if len(self._unlinked) >= _WINDOW:
-                self._link()
+                self.save()
         else:
             self._execution.start(
                 PendingRun(key, run, run.family(self.repetition), self._ladder.union(ladder), [ticket])
@@ -145,29 +158,41 @@ class Job:
         cost = None if relative_cost is None else float(relative_cost)
         self._trial_notes.append((str(trial), dict(settings), list(run_keys), cost))
         if not self.pending or len(self._trial_notes) >= _WINDOW:  # otherwise it is stored with the next result
-            self._link()
+            self.save()
+
+    def save(self) -> None:
+        """Store now what would otherwise go with the next runs: events, reused runs and the notes on trials."""
+        with uninterrupted(), self.history.transaction():
+            self.events.store()
+            keys = list(self._unlinked)
+            self.history.link(self.id, keys)
+            self._unlinked.difference_update(keys)
+            while self._trial_notes:
+                self.history.log_trial(self.id, *self._trial_notes.popleft())
+        self._saved_at = time.monotonic()
 
     def estimate(self, runs: Sequence[RunSpec]) -> Plan:
         def is_stored(run: RunSpec) -> bool:
-            return self._stored(run.key(self.id, self.repetition)) is not None
+            return self._stored(self.key_of(run)) is not None
 
         return estimate(self.history, runs, is_stored, self.repetition, self.id)
 
     def finish(
-        self, result: Mapping[str, Any], write_report: Callable[[], Path], headline: Mapping[str, float] | None = None
+        self, result: Mapping[str, Any], write_files: Callable[[], object], headline: Mapping[str, float] | None = None
     ) -> dict[str, Any]:
-        """Store the result, write the report from the history, and return what every command prints.
+        """Store the result, write the job's files from the history, and return what every command prints.
 
         The job's MLflow run gets `result["answer"]` as its description and `headline` as metrics. Its artifacts are
         the report, figures, tables and preset files in the job's folder, and the best solution of each instance.
         """
         self._start()
-        self._link()
+        self.save()
         self.history.set_result(self.id, {**result, "headline": dict(headline)} if headline else result)
         self._workers.leave(busy=bool(self.executing))
-        report = write_report()
+        write_files()
         self.history.set_state(self.id, "finished")
         self._finished = True
+        report = self.folder / REPORT_FILE
         return {"runs": dict(self.counts), "cpu_seconds": self.cpu_seconds, "report": str(report), "job": self.id}
 
     def __exit__(
@@ -202,7 +227,7 @@ class Job:
             with contextlib.suppress(OSError):
                 self.folder.rmdir()
         elif not self._finished:
-            self._link()
+            self.save()
             self.history.set_state(self.id, state)
 
     def _start(self) -> None:
@@ -223,6 +248,8 @@ class Job:
     def _receive(self) -> None:
         self._tally.stop_if_all_fail(self.workers)
         self._accept(self._workers.receive())
+        if not self.events.are_stored and time.monotonic() > self._saved_at + _EVENT_SECONDS:
+            self.save()
 
     def _accept(self, outcomes: list[Outcome]) -> None:
         if outcomes:
@@ -230,16 +257,9 @@ class Job:
                 for outcome in outcomes:
                     self.cpu_seconds += outcome["cpu_seconds"]
                     self._execution.accept(outcome)
-                self._link()
-
-    def _link(self) -> None:
-        """Store which reused runs the job asked for, and the notes on its trials."""
-        with self.history.transaction():
-            keys = list(self._unlinked)
-            self.history.link(self.id, keys)
-            self._unlinked.difference_update(keys)
-            while self._trial_notes:
-                self.history.log_trial(self.id, *self._trial_notes.popleft())
+                if self.charge_as:
+                    self.events.add({self.charge_as: sum(outcome["cpu_seconds"] for outcome in outcomes)})
+                self.save()
 
     def _deliver(self, request: PendingRun, record: RunRecord) -> None:
         if record.error:

@@ -16,7 +16,7 @@ from ...cluster import redacted, this_machine
 from ...solver.errors import InputError
 from ..history import HistoryWriter, explained, names, storable
 from ..job_options import JobOptions
-from ..runs import canonical, content_hash
+from ..runs import canonical, content_hash, id_of_job
 from ..watcher import Watcher
 from ..workspace import admission_lock, job_lock
 
@@ -34,7 +34,7 @@ def registered(
         raise InputError(f"--name is {name[:40]!r}; give one line of 1 to {_LONGEST_NAME} characters")
     identity = content_hash(kind, definition)
     repetition = history.fresh_repetition(identity) if options.fresh else 0
-    job_id = content_hash(identity, repetition)[:12]
+    job_id = id_of_job(identity, repetition)
     with contextlib.ExitStack() as stack:
         with explained(history.job_folder(job_id)):
             history.job_folder(job_id).parent.mkdir(exist_ok=True)

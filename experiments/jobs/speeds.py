@@ -4,21 +4,14 @@ Each model is timed on one fixed benchmark run, and the first that the job meets
 twice as long gets twice the time limit, and its seconds count half. The history keeps the seconds as measured.
 """
 
-import contextlib
-import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 
 from ...solver.catalogue import generate
 from ...solver.running import working_tree
-from ..history import History
+from ..history import CpuSpeed, History, HistoryWriter
 from ..runs import RunRecord, RunSpec, Solver
-
-# Both are in the job's folder.
-FILE_NAME = "cpu-speeds.json"
-_SPREAD_FILE_NAME = "cpu-spread.jsonl"  # the seconds on each model, of runs whose restarts were made on several
 
 
 def benchmark_run() -> RunSpec:
@@ -28,17 +21,17 @@ def benchmark_run() -> RunSpec:
 
 def comparable_runs(history: History, job_id: str) -> list[RunRecord]:
     """A job's runs as the job itself saw them, with their CPU times on its reference model. Reports need these."""
-    folder = history.job_folder(job_id)
-    factors, spread = _factors(_read(folder / FILE_NAME)[1]), _read_spread(folder)
+    factors = _factors(history.cpu_speeds(job_id))
+    spread = history.run_seconds(job_id)
     return [
         run if run.error else _scaled(run, spread.get(run.key, {run.cpu_model: run.cpu_seconds}), factors)
         for run in history.job_runs(job_id)
     ]
 
 
-def mixed_models_note(job_folder: Path, models: set[str]) -> str | None:
+def mixed_models_note(history: History, job_id: str, models: set[str]) -> str | None:
     """What a report says about the CPU models of a job's runs, if anything."""
-    factors = _factors(_read(job_folder / FILE_NAME)[1])
+    factors = _factors(history.cpu_speeds(job_id))
     if len(models) > 1 and not models <= factors.keys():
         return "The runs were made on more than one CPU model, so their times do not compare."
     reference = next(iter(factors), "")
@@ -51,9 +44,10 @@ def mixed_models_note(job_folder: Path, models: set[str]) -> str | None:
     )
 
 
-def _factors(seconds: Mapping[str, float]) -> dict[str, float]:
-    reference = next(iter(seconds.values()), 1.0)
-    return {model: own / reference for model, own in seconds.items()}
+def _factors(speeds: Sequence[CpuSpeed]) -> dict[str, float]:
+    """Return each model's time relative to the first. Only times on the same benchmark compare."""
+    comparable = [speed for speed in speeds if speed.benchmark == speeds[0].benchmark]
+    return {speed.cpu_model: speed.seconds / speeds[0].seconds for speed in comparable}
 
 
 def _scaled(record: RunRecord, seconds_by_model: Mapping[str, float], factors: Mapping[str, float]) -> RunRecord:
@@ -66,27 +60,26 @@ def _scaled(record: RunRecord, seconds_by_model: Mapping[str, float], factors: M
 class Speeds:
     """The speeds of the CPU models that one job has met. They are kept, so a resumed job has the same reference."""
 
-    def __init__(self, job_folder: Path, say_once: Callable[[str], None]) -> None:
-        self._file, self._say_once = job_folder / FILE_NAME, say_once
-        self._benchmark, self._seconds = _read(self._file)
-        self._spread = set(_read_spread(job_folder))
+    def __init__(self, history: HistoryWriter, job_id: str, say_once: Callable[[str], None]) -> None:
+        self._history, self._job_id, self._say_once = history, job_id, say_once
+        self._speeds = history.cpu_speeds(job_id)
+        self._spread = set(history.run_seconds(job_id))
         self._models_seen: set[str] = set()
         self._untimed: set[str] = set()
 
     def factors(self) -> dict[str, float]:
         """For each model, the seconds that it needs for one second on the reference model."""
-        return dict.fromkeys(self._untimed, 1.0) | _factors(self._seconds)
+        return dict.fromkeys(self._untimed, 1.0) | _factors(self._speeds)
 
     def add(self, model: str, seconds: float | None) -> None:
         """Note a model's time on the benchmark. It is None if the benchmark failed there."""
         version = working_tree().version
-        if seconds is None or (self._seconds and self._benchmark != version):  # the search was edited in between
+        search_was_edited = bool(self._speeds) and self._speeds[0].benchmark != version
+        if seconds is None or search_was_edited:
             self._untimed.add(model)
-        elif model not in self._seconds:
-            self._benchmark, self._seconds[model] = version, seconds
-            draft = self._file.with_suffix(".draft")
-            draft.write_text(json.dumps({"benchmark": version, "seconds": self._seconds}, indent=1))
-            draft.replace(self._file)
+        elif model not in _factors(self._speeds):
+            self._speeds.append(CpuSpeed(model, version, seconds))
+            self._history.add_cpu_speed(self._job_id, self._speeds[-1])
 
     def on_reference(self, record: RunRecord, seconds_by_model: Mapping[str, float]) -> RunRecord:
         """The record with the CPU time that the run would have taken on the reference model."""
@@ -94,15 +87,14 @@ class Speeds:
             self._meet(model)
         if len(seconds_by_model) > 1 and record.key not in self._spread:
             self._spread.add(record.key)
-            with self._file.with_name(_SPREAD_FILE_NAME).open("a") as file:
-                file.write("\n" + json.dumps([record.key, seconds_by_model]))  # a torn line spoils no other
-        return _scaled(record, seconds_by_model, _factors(self._seconds))
+            self._history.add_run_seconds(record.key, seconds_by_model)
+        return _scaled(record, seconds_by_model, _factors(self._speeds))
 
     def _meet(self, model: str) -> None:
-        if model not in self._seconds and model in self._timed_by_other_jobs:  # the model of a reused run
+        if model not in _factors(self._speeds) and model in self._timed_by_other_jobs:  # the model of a reused run
             self.add(model, self._timed_by_other_jobs[model])
         self._models_seen.add(model)
-        factors = _factors(self._seconds)
+        factors = _factors(self._speeds)
         reference = next(iter(factors), model)
         if model in factors and model != reference:
             self._say_once(
@@ -117,26 +109,5 @@ class Speeds:
 
     @cached_property
     def _timed_by_other_jobs(self) -> dict[str, float]:
-        found: dict[str, float] = {}
-        for file in sorted(self._file.parents[1].glob(f"*/{FILE_NAME}")):
-            benchmark, seconds = _read(file)
-            if benchmark == working_tree().version:
-                found |= seconds
-        return found
-
-
-def _read(file: Path) -> tuple[str, dict[str, float]]:
-    """The benchmark's solver version, and its seconds on each model."""
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-        stored = json.loads(file.read_text())
-        return stored["benchmark"], {model: float(own) for model, own in stored["seconds"].items() if own > 0}
-    return "", {}
-
-
-def _read_spread(job_folder: Path) -> dict[str, dict[str, float]]:
-    found, file = {}, job_folder / _SPREAD_FILE_NAME
-    for line in file.read_text(errors="replace").splitlines() if file.exists() else ():
-        with contextlib.suppress(ValueError, TypeError):
-            key, seconds_by_model = json.loads(line)
-            found[key] = seconds_by_model
-    return found
+        version = working_tree().version
+        return {speed.cpu_model: speed.seconds for speed in self._history.cpu_speeds() if speed.benchmark == version}

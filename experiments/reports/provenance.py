@@ -31,7 +31,7 @@ def provenance(history: "History", job_id: str, records: Sequence["RunRecord"] |
     caption = "A derived run was read from a larger one, and its time is what it would have taken alone."
     blocks: list[Block] = [Table("provenance", f"The job's runs. {caption}", columns, rows)]
     models = {model for record in records if record.error is None for model in record.cpu_model.split(" + ")}
-    if note := mixed_models_note(history.job_folder(job_id), models):
+    if note := mixed_models_note(history, job_id, models):
         blocks.append(Paragraph(note))
     causes = Counter((record.instance, record.solver_version, record.error) for record in records if record.error)
     if causes:

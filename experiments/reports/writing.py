@@ -8,6 +8,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from ..workspace import REPORT_FILE
 from .exports import to_csv, to_latex, to_markdown
 from .page import Chart, Page, Table, cell_text, without_controls
 
@@ -37,8 +38,8 @@ def write_page(page: Page, folder: Path, processes: int = 1) -> Path:
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters.update(cell=cell_text, file_name=_file_name, kind=lambda block: type(block).__name__)
     html = environment.get_template("page.html").render(page=page, images=images, shown_rows=SHOWN_ROWS)
-    _replace(folder / "report.html", without_controls(html).encode())
-    return folder / "report.html"
+    _replace(folder / REPORT_FILE, without_controls(html).encode())
+    return folder / REPORT_FILE
 
 
 def _render_all(charts: list[Chart], processes: int) -> list[dict[str, bytes]]:

@@ -2,5 +2,5 @@
 
 from .catalogue import EXPERIMENTS
 from .design import Design
-from .report import paper_page
+from .report import paper_page, write_paper_files
 from .running import Reproduction, reproduce

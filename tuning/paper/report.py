@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import numpy as np
 from ...experiments.comparison import Grid, finished_result
 from ...experiments.history import History
 from ...experiments.jobs import comparable_runs, duration
-from ...experiments.reports import Block, Number, Page, Paragraph, Section, Table, provenance
+from ...experiments.reports import Block, Number, Page, Paragraph, Section, Table, provenance, write_page
 from ..answers import surface_section
+from ..sampling import copy_in_folder, grid_record
 from . import plots
 from .catalogue import EXPERIMENTS
 from .claims import Judged, claims_table, judge
@@ -40,6 +42,20 @@ def paper_page(history: "History", job_id: str) -> Page:
         Section(origin.title, [_times(result, grid), *origin.blocks]),
     ]
     return Page(experiment.title, answer(judged, design, results), sections)
+
+
+def write_paper_files(history: History, job_id: str, folder: Path, processes: int = 1) -> str:
+    """Write the report, and the Optuna file of an experiment that ranks settings. Return the answer."""
+    page = paper_page(history, job_id)
+    write_page(page, folder, processes)
+    result = finished_result(history, job_id)
+    if EXPERIMENTS[result["experiment"]].ranks_settings:
+        grid, _ = stored_results(history, job_id, result)
+        settings = history.job(job_id).definition["variants"]
+        rows = range(len(grid.instances))
+        runs = [[run for row in rows for run in grid.cell(cell, row)] for cell in range(len(grid.labels))]
+        copy_in_folder(folder, job_id, grid_record([settings[label] for label in grid.labels], runs))
+    return page.answer
 
 
 def answer(judged: Sequence[Judged], design: Design, results: Results) -> str:

@@ -8,7 +8,6 @@ from typing import Any
 
 from ...experiments.comparison import (
     Entry,
-    Grid,
     Instances,
     check_seeds,
     finite,
@@ -20,16 +19,15 @@ from ...experiments.comparison import (
 )
 from ...experiments.job_options import JobOptions
 from ...experiments.jobs import Job, TimeEstimate, estimate_time, parse_solver
-from ...experiments.reports import write_page
 from ...experiments.runs import RunSpec, Solver
 from ...solver.errors import InputError
 from ...solver.problem import Instance
 from ..answers import surface_rows, surfaces
-from ..sampling import GridStudy
+from ..sampling import OPTUNA_FILE, study_name
 from .catalogue import EXPERIMENTS
 from .claims import Judged, judge
 from .design import Design, Experiment, Variant
-from .report import answer, paper_page
+from .report import answer, write_paper_files
 from .results import MEDIUM_UP_TO, SMALL_UP_TO, Results
 
 
@@ -111,9 +109,7 @@ def reproduce(
             return Reproduction(str(expected), [], expected, nothing_run(expected))
         job.watcher.say(str(expected))
         began = time.monotonic()
-        study = GridStudy(job, [variant.settings for variant in variants], seeds) if experiment.ranks_settings else None
         grid = run_grid(job, labels, [Entry.of(problem) for problem in problems], runs)
-        extras = _tell(study, grid) if study else {}
         planes = surfaces(job, runs, max(run.restarts for run in runs)) if _varies("i_max", variants) else []
         further = experiment.further(grid, job.history, changed) if experiment.further else {}
         results = Results.of(grid, further, design.time_limit is not None)
@@ -135,16 +131,12 @@ def reproduce(
         # Repeating a finished command runs nothing, and must not erase what the runs took.
         if not job.cpu_seconds and (before := job.history.job(job.id).result):
             result |= {key: before[key] for key in ("estimate", "cpu_seconds", "wall_seconds")}
-        summary = job.finish(result, lambda: write_page(paper_page(job.history, job.id), job.folder))
-    summary |= extras | ({"surface": list(surface_rows(planes))} if _varies("i_max", variants) else {})
+        summary = job.finish(result, lambda: write_paper_files(job.history, job.id, job.folder))
+    if experiment.ranks_settings:
+        summary["optuna"] = {"storage": str(job.folder / OPTUNA_FILE), "study": study_name(job.id)}
+    summary |= {"surface": list(surface_rows(planes))} if _varies("i_max", variants) else {}
     apart = sum(record.cpu_seconds for record in grid.records)
     return Reproduction(said, judged, expected, summary, time.monotonic() - began, apart)
-
-
-def _tell(study: GridStudy, grid: Grid) -> dict[str, Any]:
-    for cell in range(len(grid.labels)):
-        study.tell(cell, [record for instance in range(len(grid.instances)) for record in grid.cell(cell, instance)])
-    return {"optuna": study.location}
 
 
 def _checked(name: str, design: Design, instance_options: Mapping[str, Any]) -> Experiment:

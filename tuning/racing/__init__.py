@@ -1,7 +1,6 @@
 """The race: which run is made next, which trials are dropped, and which one wins."""
 
 from .forecast import Forecast, Forecaster
-from .journal import Journal
 from .ledger import Event, Ledger
 from .pairs import Pairs, varied
 from .prior import EarlierTrial

@@ -72,7 +72,10 @@ class Ledger:
         return self.requests[-1]
 
     def tell(self, request: Request, outcome: Measurement | str, charge: float) -> None:
-        """`outcome` is the cause if the run failed. `charge` is the CPU time spent on it: 0 if it was reused."""
+        """`outcome` is the cause if the run failed. `charge` is the CPU time spent on it: 0 if it was reused.
+
+        The job writes the event for the charge, in the same transaction as the run.
+        """
         trial = self.trials[request.trial]
         self.waiting.discard(request)
         if isinstance(outcome, str):
@@ -82,8 +85,7 @@ class Ledger:
         else:
             trial.outcomes[request.pair] = outcome
             self.solved_pairs.add(request.pair)
-        if charge:
-            self._record({"charge": charge})
+        self.cpu_seconds += charge
 
     def drop(self, trial: Trial, reason: str) -> None:
         self._record({"drop": [trial.number, reason]})

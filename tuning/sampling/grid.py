@@ -1,48 +1,33 @@
 """A fixed grid as an Optuna study, with one trial for each cell."""
 
 from collections.abc import Mapping, Sequence
+from statistics import fmean
 from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
-from optuna.trial import TrialState
+from optuna.trial import TrialState, create_trial
 
-from ...experiments.jobs import Job
 from ...experiments.runs import RunRecord
-from .storage import OPTUNA_FILE, OUTAGES, Storage, journal, open_study, quietly, set_attributes, study_name
-
-METRICS = ["mean cost", "mean CPU seconds"]
+from .record import StudyRecord
 
 
-class GridStudy:
-    """The cells are enqueued and asked for here, because `GridSampler` does not work with ask and tell."""
-
-    def __init__(self, job: Job, cells: Sequence[Mapping[str, Any]], seeds: int) -> None:
-        path, columns = job.folder / OPTUNA_FILE, {name: [cell[name] for cell in cells] for name in cells[0]}
-        axes = {name: _distribution(values) for name, values in columns.items() if len(set(values)) > 1}
-        self.location = {"storage": str(path), "study": study_name(job.id)}
-        try:
-            with quietly():
-                self._study = open_study(journal(path), job.id, METRICS)
-                if self._study.user_attrs.get("seeds") == seeds and not job.options.retry_failed:
-                    return
-                path.unlink()  # its results are of other runs, and a finished trial cannot be changed
-                self._study = open_study(journal(path), job.id, METRICS)
-                self._study.set_metric_names(METRICS)
-                for cell in cells:
-                    self._study.enqueue_trial({name: cell[name] for name in axes}, {"settings": dict(cell)})
-                    self._study.ask(axes)
-                set_attributes(self._study, {"job": job.id, "seeds": seeds})
-        except OUTAGES as error:
-            raise Storage().refusal(job.folder, error) from None
-
-    def tell(self, cell: int, records: Sequence[RunRecord]) -> None:
-        """A cell with a failed run has no mean that compares with the others'."""
-        failed = any(record.error for record in records)
-        means = [sum(getattr(each, name) for each in records) / len(records) for name in ("cost", "cpu_seconds")]
-        with quietly():
-            self._study.tell(
-                cell, None if failed else means, TrialState.FAIL if failed else None, skip_if_finished=True
-            )
+def grid_record(cells: Sequence[Mapping[str, Any]], runs_by_cell: Sequence[Sequence[RunRecord]]) -> StudyRecord:
+    """Return the study of these settings. A cell with a failed run has no mean that compares with the others'."""
+    columns = {name: [cell[name] for cell in cells] for name in cells[0]}
+    axes = {name: _distribution(values) for name, values in columns.items() if len(set(values)) > 1}
+    record = StudyRecord(["mean cost", "mean CPU seconds"])
+    for number, (cell, runs) in enumerate(zip(cells, runs_by_cell, strict=True)):
+        has_failed = any(run.error for run in runs)
+        trial = create_trial(
+            state=TrialState.FAIL if has_failed else TrialState.COMPLETE,
+            values=None if has_failed else [fmean(run.cost for run in runs), fmean(run.cpu_seconds for run in runs)],
+            params={name: cell[name] for name in axes},
+            distributions=axes,
+            user_attrs={"settings": dict(cell)},
+        )
+        trial.number = number
+        record.trials.append(trial)
+    return record
 
 
 def _distribution(values: Sequence[Any]) -> BaseDistribution:

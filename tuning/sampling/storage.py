@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 import optuna
-from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage, JournalStorage, RDBStorage
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
+from optuna.trial import FrozenTrial
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 
@@ -77,7 +77,17 @@ class Storage:
     def send_guesses(self, job_id: str, folder: Path, guesses: Sequence[Mapping[str, Any]]) -> None:
         """To a study that another command may be running. If that fails, the job enqueues them when its turn comes."""
         with contextlib.suppress(KeyError, *OUTAGES), quietly():
-            enqueue(optuna.load_study(study_name=study_name(job_id), storage=self.open(folder)), guesses)
+            study = optuna.load_study(study_name=study_name(job_id), storage=self.open(folder))
+            for guess in guesses:
+                study.enqueue_trial(dict(guess), skip_if_exists=True)
+
+    def read(self, job_id: str, folder: Path) -> tuple[list[FrozenTrial], dict[str, Any]]:
+        """Return the trials and the system attributes of the job's study. They are empty if it cannot be read."""
+        with contextlib.suppress(KeyError, *OUTAGES):
+            storage = self.open(folder)
+            study_id = storage.get_study_id_from_name(study_name(job_id))
+            return storage.get_all_trials(study_id), storage.get_study_system_attrs(study_id)
+        return [], {}
 
     def cause(self, error: BaseException) -> str:
         text = redacted(" ".join(str(getattr(error, "orig", None) or error).split()))[:300]
@@ -92,22 +102,10 @@ class Storage:
         if self._url:
             (folder / POINTER_FILE).write_text(_without_password(self._url, None))
         else:
-            (folder / POINTER_FILE).unlink(missing_ok=True)
+            self.stop_pointing(folder)
 
-
-def open_study(
-    storage: BaseStorage, job_id: str, metrics: Sequence[str], sampler: BaseSampler | None = None
-) -> optuna.Study:
-    """The job's study, which is created if the storage has none of its name."""
-    directions = [optuna.study.StudyDirection.MINIMIZE] * len(metrics)
-    return optuna.create_study(
-        study_name=study_name(job_id), storage=storage, directions=directions, sampler=sampler, load_if_exists=True
-    )
-
-
-def enqueue(study: optuna.Study, guesses: Sequence[Mapping[str, Any]]) -> None:
-    for guess in guesses:
-        study.enqueue_trial(dict(guess), skip_if_exists=True)
+    def stop_pointing(self, folder: Path) -> None:
+        (folder / POINTER_FILE).unlink(missing_ok=True)
 
 
 def study_name(job_id: str) -> str:
@@ -128,23 +126,6 @@ def journal(path: Path) -> JournalStorage:
         finally:
             lock.release()
         return JournalStorage(backend)
-
-
-def save_copy(storage: BaseStorage, job_id: str, folder: Path) -> None:
-    """As the job's journal file, so that the workspace is complete without the user's storage."""
-    draft = folder / f".{OPTUNA_FILE}.draft"
-    draft.unlink(missing_ok=True)
-    optuna.copy_study(from_study_name=study_name(job_id), from_storage=storage, to_storage=journal(draft))
-    draft.replace(folder / OPTUNA_FILE)
-    (folder / POINTER_FILE).unlink(missing_ok=True)
-
-
-def set_attributes(study: optuna.Study, attributes: Mapping[str, Any]) -> None:
-    """Only those that changed, so that repeating a finished job writes nothing."""
-    stored = study.user_attrs
-    for name, value in json.loads(json.dumps(attributes)).items():
-        if stored.get(name) != value:
-            study.set_user_attr(name, value)
 
 
 @contextlib.contextmanager

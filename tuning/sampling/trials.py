@@ -1,23 +1,26 @@
-"""The trials of one Optuna study, matched with the race's. The race's ledger is the authority."""
+"""The Optuna study that the sampler works on. It lives in memory, and is rebuilt from the job's events."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import optuna
-from optuna.storages import BaseStorage
+from optuna.samplers import BaseSampler
+from optuna.storages import InMemoryStorage
 from optuna.trial import FrozenTrial, TrialState
 
+from ...experiments.jobs import Events
 from ..racing import Ledger, Trial
 from ..space import Candidate, Point
+from .record import StudyRecord, counters_of, trial_event
 from .samplers import RaceSampler, needs_all_axes, suggested
 
 CAP_CONSTRAINT = "cpu_seconds_over_cap"
 
 
-class Told(NamedTuple):
-    """What Optuna learns of a trial. Without `values` it has failed, or never ran."""
+class TrialResult(NamedTuple):
+    """What Optuna learns of a trial. Without `values`, the trial has failed or never ran."""
 
     values: Sequence[float] | None
     over_cap: float | None
@@ -25,97 +28,108 @@ class Told(NamedTuple):
 
 
 class StudyTrials:
-    """An Optuna trial belongs to the race's trial that has its attribute `settings`. A repeat belongs there too."""
+    """Matches Optuna's trials with the ledger's, and records each change as an event.
 
-    def __init__(self, study: optuna.Study, storage: BaseStorage, ledger: Ledger, say: Callable[[str], None]) -> None:
-        self.study, self.storage, self._ledger, self._space, self._say = study, storage, ledger, ledger.space, say
-        self._study_id = storage.get_study_id_from_name(study.study_name)
-        # Making a `Trial` calls the sampler's `before_trial`, which must happen only at `ask`.
-        self._without_sampler = optuna.load_study(study_name=study.study_name, storage=storage, sampler=RaceSampler())
+    An Optuna trial belongs to the ledger's trial that has its attribute `settings`. Several may belong to one, because
+    a sampler can repeat itself. The numbers of the two therefore differ.
+    """
+
+    def __init__(self, name: str, ledger: Ledger, sampler: BaseSampler, events: Events) -> None:
+        self._ledger, self._space, self._events = ledger, ledger.space, events
+        record = StudyRecord.of(events)
+        self._storage = InMemoryStorage()
+        directions = [optuna.study.StudyDirection.MINIMIZE] * len(record.metrics)
+        self._study = optuna.create_study(
+            study_name=name, storage=self._storage, directions=directions, sampler=sampler
+        )
+        self._study_id = self._storage.get_study_id_from_name(name)
+        # Making a `Trial` calls the sampler's `before_trial`, which must happen only when a trial is asked for.
+        self._without_sampler = optuna.load_study(study_name=name, storage=self._storage, sampler=RaceSampler())
         self._random = np.random.default_rng(0)
-        self.numbers: dict[int, int] = {}  # Optuna's number for each of the race's trials
-        self.untold: dict[int, list[int]] = {}  # Optuna's running trials, by the race's number
+        self._sampler_state = record.sampler_state
+        self.numbers: dict[int, int] = {}  # Optuna's number for each of the ledger's trials.
+        self.untold: dict[int, list[int]] = {}  # Optuna's running trials, by the ledger's number.
         self.sampler_has_stopped = False
+        self._restore(record)
 
-    def strangers(self) -> list[int]:
-        """The finished trials whose settings the race has never tried."""
-        finished = self.study.get_trials(False, [TrialState.COMPLETE, TrialState.PRUNED])
-        return [each.number for each in finished if not self._owner(each)]
-
-    def catch_up(self) -> None:
-        """After a kill or an outage: add the trials that the storage lacks, and take up those that the race lacks."""
-        self.numbers, self.untold, orphans = {}, {}, []
-        for stored in self.study.get_trials(deepcopy=False):
-            if not (trial := self._owner(stored)):
-                orphans += [stored] * (stored.state == TrialState.RUNNING)
-            elif stored.state == TrialState.RUNNING:
-                self._note(trial, stored.number)
-            elif stored.state != TrialState.FAIL or not trial.outcomes or self._ledger.has_failed(trial):
+    def add_missing(self) -> None:
+        """Give Optuna the ledger's trials that it lacks: the baseline, and failed trials that have since succeeded."""
+        for stored in self._study.get_trials(deepcopy=False):
+            trial = owner_of(stored, self._ledger)
+            if trial is None:
+                continue
+            has_recovered = bool(trial.outcomes) and not self._ledger.has_failed(trial)
+            if not (stored.state == TrialState.FAIL and has_recovered):
                 self.numbers.setdefault(trial.number, stored.number)
-        missing = [trial for trial in self._ledger.trials if trial.number not in self.numbers]
-        for trial in missing:
-            self._add(trial)
-        for orphan in orphans:
-            if "fixed_params" in orphan.system_attrs:
-                self.storage.set_trial_state_values(self._id(orphan.number), TrialState.WAITING)
-            elif missing or self._ledger.finals:  # the race has gone on without it
-                self._running(orphan.number).set_user_attr("reason", "it was interrupted before it had settings")
-                self._finish(orphan.number, TrialState.FAIL)
-            else:
-                self._take(optuna.Trial(self.study, self._id(orphan.number)))
+        for trial in self._ledger.trials:
+            if trial.number not in self.numbers:
+                self._add(trial)
 
-    def ask(self, proposal: Candidate | None = None) -> tuple[Trial | None, bool]:
-        """The next trial, and whether it is a user's guess. The trial is None if it is a repeat or a bad guess."""
-        if proposal and isinstance(self.study.sampler, RaceSampler):
-            self.study.sampler.proposal = proposal.point
-        asked = self.study.ask()
-        return self._take(asked), "fixed_params" in self._stored(asked.number).system_attrs
+    def ask(self, proposal: Candidate | None = None) -> Trial | None:
+        """Return the sampler's next trial, or None if it repeats an earlier one."""
+        if proposal and isinstance(self._study.sampler, RaceSampler):
+            self._study.sampler.proposal = proposal.point
+        asked = self._study.ask()
+        candidate = suggested(asked, self._space)
+        is_repeat = self._ledger.find(candidate) is not None
+        trial = self._enter(asked, candidate)
+        return None if is_repeat else trial
 
-    def has_guesses(self) -> bool:
-        return bool(self.study.get_trials(False, [TrialState.WAITING]))
+    def take_guess(self, guess: Mapping[str, Any], once: bool) -> str | None:
+        """Let an enqueued trial into the race. Return the reason if it is refused.
 
-    def tell(self, trial_number: int, told: Told) -> None:
-        for number in self.untold.pop(trial_number, ()):
-            asked, first = self._running(number), self.numbers[trial_number]
-            repeat = {"status": "repeat", "reason": f"the same settings as trial {first}"} if number != first else {}
-            for name, value in {**told.attributes, **repeat}.items():
-                asked.set_user_attr(name, value)
-            if told.over_cap is not None:
-                asked.set_constraint(CAP_CONSTRAINT, told.over_cap)
-            # One complete trial that lacks a parameter would stop such a sampler from modelling it.
-            is_partial = needs_all_axes(self.study.sampler) and len(asked.params) < len(self._space.axes)
-            if told.values and not is_partial:
-                self._finish(number, TrialState.COMPLETE, told.values)
-            else:
-                self._finish(number, TrialState.FAIL if told.attributes["status"] == "failed" else TrialState.PRUNED)
-
-    def _take(self, asked: optuna.Trial) -> Trial | None:
-        guess = self._stored(asked.number).system_attrs.get("fixed_params")
+        With `once`, nothing happens if the study has had this guess before.
+        """
+        self._study.enqueue_trial(dict(guess), skip_if_exists=once)
+        if not self._study.get_trials(deepcopy=False, states=[TrialState.WAITING]):
+            return None
+        asked = self._study.ask()
         try:
-            candidate = suggested(asked, self._space) if guess is None else self._guessed(asked.number, guess)
+            candidate = self._space.guess(guess)
         except ValueError as error:
             asked.set_user_attr("reason", str(error))
             self._finish(asked.number, TrialState.FAIL)
-            if guess is None:
-                raise
-            self._say(f"Enqueued trial {asked.number} is left out: {error}.")
-            return None
-        asked.set_user_attr("settings", candidate.setting)
-        known = self._ledger.find(candidate)
-        trial = known or self._ledger.add_trial(candidate)
-        if guess is not None and not trial.invited:
-            self._ledger.invite(trial)
-        self._note(trial, asked.number)
-        return None if known else trial
-
-    def _guessed(self, number: int, guess: Mapping[str, Any]) -> Candidate:
-        """Its parameters are set here, or the sampler would choose those that the user left out."""
-        candidate, known = self._space.guess(guess), self._stored(number).params
+            return str(error)
+        # The parameters are set here, or the sampler would choose those that the user left out.
         for name, value in self._parameters(candidate).items():
-            if name not in known:
-                values = self._space.axes[name].distribution()
-                self.storage.set_trial_param(self._id(number), name, values.to_internal_repr(value), values)
-        return candidate
+            values = self._space.axes[name].distribution()
+            self._storage.set_trial_param(self._id(asked.number), name, values.to_internal_repr(value), values)
+        trial = self._enter(asked, candidate)
+        if not trial.invited:
+            self._ledger.invite(trial)
+        return None
+
+    def tell(self, trial_number: int, result: TrialResult) -> None:
+        for number in self.untold.pop(trial_number, ()):
+            running, first = optuna.Trial(self._without_sampler, self._id(number)), self.numbers[trial_number]
+            repeat = {"status": "repeat", "reason": f"the same settings as trial {first}"} if number != first else {}
+            for name, value in {**result.attributes, **repeat}.items():
+                running.set_user_attr(name, value)
+            if result.over_cap is not None:
+                running.set_constraint(CAP_CONSTRAINT, result.over_cap)
+            # One complete trial that lacks a parameter would stop such a sampler from modelling it.
+            is_partial = needs_all_axes(self._study.sampler) and len(running.params) < len(self._space.axes)
+            if result.values and not is_partial:
+                self._finish(number, TrialState.COMPLETE, result.values)
+            elif result.attributes["status"] == "failed":
+                self._finish(number, TrialState.FAIL)
+            else:
+                self._finish(number, TrialState.PRUNED)
+
+    def _restore(self, record: StudyRecord) -> None:
+        for name, value in record.sampler_state.items():
+            self._storage.set_study_system_attr(self._study_id, name, value)
+        for stored in record.trials:
+            self._storage.create_new_trial(self._study_id, stored)
+            trial = owner_of(stored, self._ledger)
+            if trial and stored.state == TrialState.RUNNING:
+                self.untold.setdefault(trial.number, []).append(stored.number)
+
+    def _enter(self, asked: optuna.Trial, candidate: Candidate) -> Trial:
+        asked.set_user_attr("settings", candidate.setting)
+        trial = self._ledger.find(candidate) or self._ledger.add_trial(candidate)
+        self._begin(trial, asked.number)
+        return trial
 
     def _add(self, trial: Trial) -> None:
         point = self._parameters(trial.candidate)
@@ -125,36 +139,41 @@ class StudyTrials:
             distributions={name: self._space.axes[name].distribution() for name in point},
             user_attrs={"settings": trial.candidate.setting},
         )
-        self._note(
-            trial, self.storage.get_trial_number_from_id(self.storage.create_new_trial(self._study_id, template))
-        )
+        trial_id = self._storage.create_new_trial(self._study_id, template)
+        self._begin(trial, self._storage.get_trial_number_from_id(trial_id))
 
     def _parameters(self, candidate: Candidate) -> Point:
-        whole = self._space.all_coordinates(candidate, self._random) if needs_all_axes(self.study.sampler) else None
-        return whole or candidate.point
+        if needs_all_axes(self._study.sampler):
+            return self._space.all_coordinates(candidate, self._random) or candidate.point
+        return candidate.point
+
+    def _begin(self, trial: Trial, number: int) -> None:
+        self.numbers.setdefault(trial.number, number)
+        self.untold.setdefault(trial.number, []).append(number)
+        self._record(number)
 
     def _finish(self, number: int, state: TrialState, values: Sequence[float] | None = None) -> None:
         try:
-            self.study.tell(number, values, state, skip_if_finished=True)
-        except RuntimeError as error:  # a sampler that has run out of points calls `study.stop()`, which raises
+            self._study.tell(number, values, state)
+        except RuntimeError as error:  # A sampler that has run out of points calls `study.stop()`, which raises.
             if "Study.stop" not in str(error):
                 raise
             self.sampler_has_stopped = True
+        self._record(number)
 
-    def _note(self, trial: Trial, number: int) -> None:
-        self.numbers.setdefault(trial.number, number)
-        self.untold.setdefault(trial.number, []).append(number)
-
-    def _owner(self, stored: FrozenTrial) -> Trial | None:
-        with contextlib.suppress(KeyError, TypeError, ValueError):
-            return self._ledger.find_setting(stored.user_attrs["settings"])
-        return None
+    def _record(self, number: int) -> None:
+        self._events.add(trial_event(self._storage.get_trial(self._id(number)), number))
+        state = counters_of(self._storage.get_study_system_attrs(self._study_id))
+        if state != self._sampler_state:
+            self._events.add({"optuna_sampler": state})
+            self._sampler_state = state
 
     def _id(self, number: int) -> int:
-        return self.storage.get_trial_id_from_study_id_trial_number(self._study_id, number)
+        return self._storage.get_trial_id_from_study_id_trial_number(self._study_id, number)
 
-    def _stored(self, number: int) -> FrozenTrial:
-        return self.storage.get_trial(self._id(number))
 
-    def _running(self, number: int) -> optuna.Trial:
-        return optuna.Trial(self._without_sampler, self._id(number))
+def owner_of(stored: FrozenTrial, ledger: Ledger) -> Trial | None:
+    """Return the ledger's trial that has the settings of this Optuna trial, if there is one."""
+    with contextlib.suppress(KeyError, TypeError, ValueError):
+        return ledger.find_setting(stored.user_attrs["settings"])
+    return None

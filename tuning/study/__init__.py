@@ -2,6 +2,6 @@
 
 from .estimating import estimate_study
 from .formulas import formula_rows
-from .report import estimates_note, study_page, trial_table
+from .reporting import estimates_note, study_page, trial_table, write_study_files
 from .running import tune
 from .validation import validation_rows

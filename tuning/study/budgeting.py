@@ -7,7 +7,7 @@ from statistics import fmean
 from ...experiments.jobs import Job, duration, predict_seconds
 from ...solver.errors import InputError
 from ..pools import SEARCH_SHARE
-from ..racing import Budget, Journal
+from ..racing import Budget
 from .definition import Study
 
 DEFAULT_TRIALS = 30
@@ -37,10 +37,10 @@ class Allowance:
     cpu_seconds: float  # the whole budget
 
 
-def allowance_for(study: Study, job: Job, journal: Journal | None = None) -> Allowance:
-    """The journal keeps the predicted times, so that a repeated command divides its budget in the same way."""
+def allowance_for(study: Study, job: Job) -> Allowance:
+    """The job's events keep the predicted times, so that a repeated command divides its budget in the same way."""
     given, cases = study.keys.budget, len(study.training_cases)
-    predicted = _baseline_seconds(study, job, journal)
+    predicted = _baseline_seconds(study, job)
     seconds = predicted or [float(case.n) for case in (*study.training_cases, *study.validation_cases)]
     training, held_out = seconds[:cases], seconds[cases:]
     runs, cpu_seconds = given.runs or math.inf, given.cpu_seconds or math.inf
@@ -95,18 +95,17 @@ def warning_about(study: Study, allowance: Allowance) -> str | None:
     return None
 
 
-def _baseline_seconds(study: Study, job: Job, journal: Journal | None) -> list[float] | None:
+def _baseline_seconds(study: Study, job: Job) -> list[float] | None:
     cases = [*study.training_cases, *study.validation_cases]
     if study.keys.time_limit is not None:
         return [case.time_limit or 0.0 for case in cases]
     if not study.keys.budget.cpu_seconds:
         return None
-    for event in journal.events if journal else ():
+    for event in job.events:
         if "baseline_seconds" in event:
             return event["baseline_seconds"]
     seconds = predict_seconds(job, [study.run(study.space.start.setting, case) for case in cases])
-    if journal:
-        journal.write({"baseline_seconds": seconds})
+    job.events.add({"baseline_seconds": seconds})
     return seconds
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...experiments.jobs import Job
-from ..racing import Journal, Ledger
+from ..racing import Ledger
 from ..sampling import LiveStudy, make_sampler
 from ..space import Setting
 from .budgeting import allowance_for
@@ -31,14 +31,13 @@ class Searched:
 
 
 class Driver:
-    """What the search over pools and the race have in common: a journal, trials, an Optuna study and a budget."""
+    """What the search over pools and the race have in common: trials, an Optuna study and a budget."""
 
     def __init__(self, study: Study, job: Job) -> None:
         self.study, self.job = study, job
         self.earlier = job.history.job(job.id).result or {}  # from the last time that the study finished
-        self.journal = Journal(job.folder / "race.jsonl", self.earlier.get("events", []))
-        self.allowance = allowance_for(study, job, self.journal)
-        self.ledger = Ledger(study.space, list(self.journal.events), self.journal.write)
+        self.allowance = allowance_for(study, job)
+        self.ledger = Ledger(study.space, list(job.events), job.events.add)
         sampler = make_sampler(study.keys.sampler, study.keys.seed, len(self.ledger.trials))
         self.live = LiveStudy(self.ledger, study.objective, sampler, study.storage, job)
         self._charged = self._shown_at = 0.0
@@ -61,9 +60,7 @@ class Driver:
         raise NotImplementedError
 
     def take_first_guesses(self) -> None:
-        self.live.catch_up()
-        self.live.enqueue([*best_settings(self.study, self.job.history), *self.study.keys.enqueue])
-        self.live.take_guesses(at_once=True)
+        self.live.start([*best_settings(self.study, self.job.history), *self.study.keys.enqueue])
 
     def workers_need_runs(self) -> bool:
         """A few runs wait beyond the workers, so that none is idle while a model is fitted."""

@@ -110,8 +110,8 @@ def overridden(content: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
     return merged
 
 
-def write_study(path: Path, keys: StudyKeys) -> None:
-    """Save a study as a file that the user can edit. Instances that were given as objects are left out."""
+def study_text(keys: StudyKeys) -> str:
+    """Return a study as a file that the user can edit. Instances that were given as objects are left out."""
     content = keys.model_dump(exclude_defaults=True, exclude={"instances", "validation", "sampler"})
     if isinstance(keys.sampler, str) and keys.sampler != "race":
         content["sampler"] = keys.sampler
@@ -123,7 +123,7 @@ def write_study(path: Path, keys: StudyKeys) -> None:
     lines = [f"{key} = {_toml(value)}" for key, value in content.items()]
     for name, table in tables.items():
         lines += ["", f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in table.items())]
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return "\n".join(lines) + "\n"
 
 
 def _absolute(spec: str) -> str:

@@ -79,7 +79,7 @@ class RaceDriver(Driver):
             if ledger.waiting:
                 self._receive()
                 self.live.take_guesses()
-            elif not self.live.take_guesses(at_once=True):
+            elif not self.live.take_guesses(wait=True):
                 break
         if standings := Standings.of(self.race):
             return standings
@@ -97,8 +97,8 @@ class RaceDriver(Driver):
         if has_new_runs or any(row["status"] == "failed" and not trials[row["trial"]].failures for row in rows):
             return standings, printable(standings.winner.candidate.setting, self.study.sizes)
         setting = {name: earlier["winner"]["settings"][name] for name in self.study.space.start.setting}
-        if not any("validation" in event for event in self.journal.events):  # the first release began at seed 0
-            self.journal.write({"validation": {"settings": setting, "first_seed": 0}})
+        if not any("validation" in event for event in self.job.events):  # the first release began at seed 0
+            self.job.events.add({"validation": {"settings": setting, "first_seed": 0}})
         return dataclasses.replace(standings, winner=trials[earlier["winner"]["trial"]]), setting
 
     def _expected_seconds(self, candidate: Candidate, pair: int) -> float:
@@ -141,7 +141,7 @@ class RaceDriver(Driver):
             self.race.tell(request, str(error), 0.0)
         else:
             job.submit(run, request)
-            job.log_trial(str(request.trial), setting, [run.key(job.id, job.repetition)])
+            job.log_trial(str(request.trial), setting, [job.key_of(run)])
 
     def _receive(self) -> None:
         job = self.job

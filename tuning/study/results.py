@@ -40,7 +40,7 @@ class Tuned:
 
 def result_of(driver: Driver, searched: Searched, validated: validation.Validated, file: Path | None) -> dict[str, Any]:
     """`file` is the study file that the user can edit, if there is one."""
-    study, rows, events = driver.study, searched.rows, driver.journal.events
+    study, rows, events = driver.study, searched.rows, driver.job.events
     limits = [case.limit for case in validated.cases]
     expected = zip(study.validation_cases, searched.pair_seconds, strict=True)
     left_out = {case: seconds for case, seconds in expected if case not in validated.cases}
@@ -82,7 +82,6 @@ def result_of(driver: Driver, searched: Searched, validated: validation.Validate
         "space": study.keys.space,
         "edges": _edges(driver, searched.winner, file),
         **details,
-        "events": events,
     }
     return _judgement(study, result, list(left_out)) | result
 

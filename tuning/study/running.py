@@ -7,30 +7,28 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import optuna
 from threadpoolctl import threadpool_limits
 
 from ...experiments.history import History
 from ...experiments.job_options import JobOptions
 from ...experiments.jobs import Job, duration
-from ...experiments.reports import write_page
 from ...solver.errors import InputError
-from ...solver.running import write_preset
-from ..sampling import OPTUNA_FILE, study_name
+from ..sampling import OPTUNA_FILE, make_sampler, study_name
 from . import built_in
 from .budgeting import warning_about
 from .commands import PRESET_FILE, commands
 from .definition import NEEDS_A_RACE, Study
 from .driver import Driver
 from .earlier import KIND, differences, introduction
-from .file import overridden, read_study, write_study
+from .file import overridden, read_study, study_text
 from .formulas import PoolDriver
 from .race_driver import RaceDriver
-from .report import study_page
+from .reporting import STUDY_FILE, write_study_files
 from .results import Tuned, headline, result_of
 from .validation import Validated, validate
 
 BUILT_IN = "the built-in study"
-STUDY_FILE = "study.toml"  # in the job's folder, where the user has no file of their own
 
 StudyName = str | PathLike[str] | Mapping[str, Any] | None
 
@@ -123,36 +121,40 @@ def _conduct(study: Study, job: Job, file: Path | None) -> Tuned:
     if not driver.is_finished and (warning := warning_about(study, driver.allowance)):
         study.notes.append(warning)
         job.watcher.say(warning)
-    searched = driver.search()
-    if study.uses_pools and searched.winner == 0:
-        validated = Validated([], None, {}, 0)  # there is no change to validate, and no cap to check
-    else:
-        winner = searched.setting if searched.winner else study.space.start.setting
-        validated = validate(study, job, driver.journal, driver.allowance, winner, searched.pair_seconds)
-    if study.source == BUILT_IN:
-        file = job.folder / STUDY_FILE
-        if not file.exists():  # the user may have edited it
-            write_study(file, study.keys)
-    return _finish(driver, result_of(driver, searched, validated, file))
+    with driver.live.exporter:
+        job.charge_as = "charge"
+        searched = driver.search()
+        if study.uses_pools and searched.winner == 0:
+            validated = Validated([], None, {}, 0)  # There is no change to validate, and no cap to check.
+        else:
+            winner = searched.setting if searched.winner else study.space.start.setting
+            validated = validate(study, job, driver.allowance, winner, searched.pair_seconds)
+        is_built_in = study.source == BUILT_IN
+        result = result_of(driver, searched, validated, job.folder / STUDY_FILE if is_built_in else file)
+        if is_built_in:
+            result["study_file"] = study_text(study.keys)
+        attributes = {"winner_settings": result["winner"]["settings"], "answer": result["answer"]}
+        driver.live.close(result["trials"], result["winner"]["trial"], attributes)
+    return _finish(driver, result)
 
 
 def _finish(driver: Driver, result: dict[str, Any]) -> Tuned:
-    """Hand the result to Optuna, MLflow and the history, and write the winner's preset file and the report."""
-    study, job = driver.study, driver.job
-    settings, rows, answer = result["winner"]["settings"], result["trials"], result["answer"]
-    driver.live.close(rows, result["winner"]["trial"], {"winner_settings": settings, "answer": answer})
-    for row in (*rows, result["winner"]):
-        row["optuna_trial"] = driver.live.numbers[row["trial"]]
-    for row in rows:
+    """Store the result, write the job's files from it, and return all that the caller gets."""
+    study, job, copy = driver.study, driver.job, driver.live.exporter.copy
+    for row in (*result["trials"], result["winner"]):
+        row["optuna_trial"] = copy.numbers[driver.live.numbers[row["trial"]]]
+    for row in result["trials"]:
         job.log_trial(str(row["trial"]), row["printed"], [], row["relative_cost"])
     result["optuna"] = {"storage": study.storage.label(job.folder), "study": study_name(job.id)}
+    data = job.finish(result, lambda: write_study_files(job.history, job.id, job.folder), headline(result))
+
     preset_file, optuna_file = job.folder / PRESET_FILE, job.folder / OPTUNA_FILE
-    write_preset(preset_file, study.solver.preset, settings, f"The winner of study {job.id}.\n{answer}")
-    data = job.finish(result, lambda: write_page(study_page(job.history, job.id), job.folder), headline(result))
     data |= {"preset_file": str(preset_file), "optuna_file": str(optuna_file), "commands": commands(result, job.folder)}
-    data |= {key: value for key, value in result.items() if key != "events"}
-    report = job.folder / "report.html"
-    return Tuned(study.solver.preset, settings, answer, report, preset_file, optuna_file, data, driver.live.study)
+    data |= {key: value for key, value in result.items() if key != "study_file"}
+    sampler = make_sampler(study.keys.sampler, study.keys.seed, len(result["trials"]))
+    stored = optuna.load_study(study_name=study_name(job.id), storage=copy.storage, sampler=sampler)
+    settings, answer = result["winner"]["settings"], result["answer"]
+    return Tuned(study.solver.preset, settings, answer, Path(data["report"]), preset_file, optuna_file, data, stored)
 
 
 def _standing(driver: Driver) -> str:

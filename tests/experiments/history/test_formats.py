@@ -1,6 +1,7 @@
-"""Format 1 migrates whole or not at all, either format can be read where nothing may be written, and so on networks."""
+"""An older format migrates whole or not at all. Any format can be read where nothing may be written."""
 
 import contextlib
+import json
 import os
 import shutil
 import sqlite3
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import pytest
 import released_jobs
+import second_release_jobs
 from made_up_jobs import quick_job
 from toy_solver import toy_instance, toy_run
 
@@ -19,15 +21,16 @@ from vrptune.experiments.history import HistoryWriter, merge, plan_deletion, rer
 from vrptune.experiments.history.schema import FORMAT
 from vrptune.experiments.job_options import JobOptions
 from vrptune.experiments.jobs import Job
+from vrptune.experiments.workspace import job_lock
 
 KILLED = """
-import os, signal, sqlite3, sys
-from vrptune.experiments.history.schema import upgrade
+import os, pathlib, signal, sqlite3, sys
+from vrptune.experiments.history.older import upgrade
 
 database = sqlite3.connect(sys.argv[1], isolation_level=None)
 database.execute("PRAGMA cache_size = 1")  # so that the half-made change reaches the disk
 database.set_trace_callback(lambda statement: "user_version =" in statement and os.kill(os.getpid(), signal.SIGKILL))
-upgrade(database)
+upgrade(database, pathlib.Path(sys.argv[1]).parent)
 """
 DISK_FULL = """
 import resource, sys
@@ -48,17 +51,63 @@ def contents(workspace):
     return history.jobs(), [(run, history.routes(run.key), history.curve(run)) for run in history.runs()]
 
 
+def side_files(workspace):
+    return {path: path.read_bytes() for path in workspace.glob("jobs/*/race.jsonl")}
+
+
+@pytest.mark.parametrize(("old_format", "archive"), [(1, released_jobs.ARCHIVE), (2, second_release_jobs.ARCHIVE)])
 @pytest.mark.parametrize(("script", "said"), [(KILLED, ""), (DISK_FULL, "disk is full")], ids=["kill", "full disk"])
-def test_a_migration_that_is_cut_short_leaves_format_1(tmp_path, script, said):
-    released_jobs.unpack(tmp_path)
-    before = contents(tmp_path)
+def test_a_migration_that_is_cut_short_leaves_the_old_format(tmp_path, old_format, archive, script, said):
+    released_jobs.unpack(tmp_path, archive)
+    before, journals = contents(tmp_path), side_files(tmp_path)
     cut = subprocess.run([sys.executable, "-c", script, tmp_path / "history.db"], capture_output=True, text=True)
     assert cut.returncode and said in cut.stderr
-    assert contents(tmp_path) == before and pragma(tmp_path, "user_version") == 1
+    assert contents(tmp_path) == before and pragma(tmp_path, "user_version") == old_format
+    assert side_files(tmp_path) == journals and len(journals) >= 2
+
     HistoryWriter(tmp_path).close()
-    assert contents(tmp_path) == before and len(before[1]) == 76
+    assert contents(tmp_path) == before and len(before[1]) > 70
     assert (pragma(tmp_path, "user_version"), pragma(tmp_path, "integrity_check")) == (FORMAT, "ok")
-    assert rerun(History(tmp_path), before[1][0][0].key).matches
+    assert rerun(History(tmp_path), next(run.key for run, *_ in before[1] if not run.time_limit)).matches
+    for path, lines in journals.items():
+        assert History(tmp_path).events(path.parent.name) == list(map(json.loads, lines.splitlines()))
+    assert not side_files(tmp_path)
+
+
+def test_the_speeds_of_cpu_models_are_read_before_and_after_the_migration(tmp_path):
+    released_jobs.unpack(tmp_path, second_release_jobs.ARCHIVE)
+    history = History(tmp_path)
+    job = history.jobs()[0].id
+    folder, key = history.job_folder(job), history.job_run_keys(job)[0]
+    folder.mkdir(exist_ok=True)
+    (folder / "cpu-speeds.json").write_text('{"benchmark": "abc", "seconds": {"slow": 2, "fast": 1}}')
+    (folder / "cpu-spread.jsonl").write_text(f'\n["torn\n["{key}", {{"slow": 3, "fast": 4}}]')
+    for _ in range(2):
+        assert history.cpu_speeds(job) == [("slow", "abc", 2), ("fast", "abc", 1)]
+        assert history.run_seconds(job) == {key: {"slow": 3, "fast": 4}}
+        HistoryWriter(tmp_path).close()
+
+
+def test_an_older_journal_keeps_its_whole_lines_and_no_run_stays_under_a_lost_trial(tmp_path):
+    """A finished study's events are also in its result, which holds if the journal is lost."""
+    released_jobs.unpack(tmp_path, second_release_jobs.ARCHIVE)
+    history = History(tmp_path)
+    finished = next(job for job in history.jobs("tune") if job.result)
+    unfinished = next(job for job in history.jobs("tune") if not job.result and len(history.trials(job.id)) > 2)
+    (history.job_folder(finished.id) / "race.jsonl").unlink()
+    (history.job_folder(unfinished.id) / "race.jsonl").write_bytes(b'{"trial": {}}\n{"ask": [0, 0]}\n{"ask": [0\xff')
+    HistoryWriter(tmp_path).close()
+    assert history.events(finished.id) == finished.result["events"]
+    assert history.events(unfinished.id) == [{"trial": {}}, {"ask": [0, 0]}]
+    assert [trial.name for trial in history.trials(unfinished.id)] == ["0"]
+
+
+def test_a_job_of_an_older_release_is_not_migrated_while_it_runs(tmp_path):
+    released_jobs.unpack(tmp_path, second_release_jobs.ARCHIVE)
+    running = next(tmp_path.glob("jobs/*/race.jsonl")).parent.name
+    with job_lock(tmp_path, running), pytest.raises(VrptuneError, match=f"older vrptune is running job {running}"):
+        HistoryWriter(tmp_path)
+    assert pragma(tmp_path, "user_version") == 2
 
 
 @contextlib.contextmanager
@@ -78,14 +127,14 @@ def read_only(folder):
             path.chmod(0o755)
 
 
-@pytest.mark.parametrize("state", ["format 1", "format 2", "left by a killed job"])
+@pytest.mark.parametrize("state", ["format 1", "migrated", "left by a killed job"])
 def test_a_read_only_workspace_can_be_read(tmp_path, state):
     released_jobs.unpack(tmp_path)
     with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
         if state != "format 1":
             writer = stack.enter_context(HistoryWriter(tmp_path))
             writer.tag(writer.jobs()[0].id, ["newest"])
-        if state == "format 2":
+        if state == "migrated":
             stack.close()
         copy = "import shutil, sys; shutil.copytree(*sys.argv[1:], dirs_exist_ok=True)"  # not here: it would drop locks
         subprocess.run([sys.executable, "-c", copy, tmp_path, name], check=True)

@@ -67,6 +67,11 @@ def files(folder):
     return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
+def what_was_made(run):
+    """Each successful run with a time limit is a measurement of its own. Any other run is known by its key."""
+    return run.created if run.time_limit and not run.error else run.key
+
+
 @quick
 @given(st.lists(st.lists(JOBS, min_size=1, max_size=2), min_size=3, max_size=3))
 def test_merging_is_idempotent_and_independent_of_order(plans):
@@ -78,16 +83,17 @@ def test_merging_is_idempotent_and_independent_of_order(plans):
                 quick_job(workspace, **job)
         shutil.copytree(mine, twin)
         own, sources = History(mine).runs(), (files(first), files(second))
-        keys = {run.key for workspace in (mine, first, second) for run in History(workspace).runs()}
+        made = {what_was_made(run) for workspace in (mine, first, second) for run in History(workspace).runs()}
         merge(mine, [first, second])
-        merge(twin, [second])
-        merge(twin, [first])
+        merge(twin, [second, first])
         merged, solutions = contents(mine), rows(mine, "solutions")
         assert merged == contents(twin)
         assert not any(one.runs or one.jobs or one.updated_jobs for one in merge(mine, [second, first]))
         assert (merged, solutions) == (contents(mine), rows(mine, "solutions"))
         assert sources == (files(first), files(second))
-        assert {run.key for run in History(mine).runs()} == keys and all(run in History(mine).runs() for run in own)
+        kept = [replace(run, job="") for run in History(mine).runs()]
+        assert set(map(what_was_made, kept)) == made and len(kept) == len(made)
+        assert all(replace(run, job="") in kept for run in own)
         solved = [run for job in plans[1] for run in job["runs"] if not (run.time_limit or run.parameters["fault"])]
         smaller = [toy_run(run.seed, run.instance, i_ils=3, i_max=run.parameters["i_max"]) for run in solved]
         assert quick_job(mine, "later", smaller)[1] == 0
@@ -172,7 +178,8 @@ def test_a_workspace_of_the_release_merges_whole(tmp_path):
         "UPDATE runs SET metrics = '[1'",
         "DELETE FROM machines",
         "DROP TABLE curves",
-        "INSERT INTO jobs SELECT '../x', identity, 0, kind, '{}', NULL, state, '', '{}', 0, 0, NULL, 0, 0 FROM jobs",
+        "UPDATE jobs SET id = '../x'; UPDATE runs SET job = '../x'",
+        "INSERT INTO events SELECT id, 5, '{}' FROM jobs",
         "cut short",
         "missing",
     ],
@@ -186,7 +193,8 @@ def test_a_damaged_or_newer_source_is_refused_with_all_untouched(tmp_path, damag
     elif damage == "missing":
         (bad / "history.db").unlink()
     else:
-        execute(bad, damage)
+        for statement in damage.split("; "):
+            execute(bad, statement)
     before = files(tmp_path)
     with pytest.raises(InputError, match="bad"):
         merge(mine, [good, bad])

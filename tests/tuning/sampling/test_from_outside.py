@@ -31,9 +31,9 @@ def started(workspace, *words):
 
 def trials_in(workspace, url=None):
     """None until the job has made its study. The journal is opened as any user's program would open it."""
-    for file in workspace.glob("jobs/*/race.jsonl" if url else "jobs/*/optuna.log"):
+    for file in workspace.glob("jobs/*/" if url else "jobs/*/optuna.log"):
         storage = url or optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(str(file)))
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(ValueError, KeyError):
             return optuna.load_study(study_name=None, storage=storage).trials
     return []
 

@@ -7,11 +7,12 @@ import optuna
 import pytest
 from optuna.trial import TrialState
 from postgresql import PASSWORD, postgresql_server
+from processes import wait_until
 
 from vrptune import History, InputError, tune
 from vrptune.experiments.watcher import Watcher
 from vrptune.solver.catalogue.synthetic import generate
-from vrptune.tuning.sampling import SAMPLERS, live
+from vrptune.tuning.sampling import SAMPLERS, exporter
 from vrptune.tuning.sampling.storage import journal
 from vrptune.tuning.study import driver
 
@@ -49,8 +50,8 @@ class Meddler(Watcher):
 
 @pytest.fixture
 def eager(monkeypatch):
-    for module, name in ((driver, "PROGRESS_SECONDS"), (live, "LOOK_SECONDS"), (live, "RECONNECT_SECONDS")):
-        monkeypatch.setattr(module, name, 0)
+    for module, name in ((driver, "PROGRESS_SECONDS"), (exporter, "POLL_SECONDS"), (exporter, "RETRY_SECONDS")):
+        monkeypatch.setattr(module, name, 0.01 * (module is exporter))
 
 
 def assert_matches_the_race(tuned, stored=None):
@@ -58,8 +59,8 @@ def assert_matches_the_race(tuned, stored=None):
     trials = (stored or tuned.study).trials
     assert all(trial.state.is_finished() for trial in trials)
     own = [trial for trial in trials if trial.user_attrs.get("status", "repeat") != "repeat"]
-    assert [trial.user_attrs["settings"] for trial in own] == [row["settings"] for row in tuned.data["trials"]]
-    assert [trial.number for trial in own] == [row["optuna_trial"] for row in tuned.data["trials"]]
+    wanted = {row["optuna_trial"]: row["settings"] for row in tuned.data["trials"]}
+    assert {trial.number: trial.user_attrs["settings"] for trial in own} == wanted
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
@@ -136,7 +137,12 @@ def test_a_torn_journal_and_a_stale_lock_are_repaired(workspace, locked_file):
 
 def test_a_database_that_goes_down_costs_no_run_and_keeps_its_password(tmp_path, eager):
     with postgresql_server() as server:
-        watcher = Meddler({6: server.stop, 14: server.start})
+
+        def restart():
+            wait_until(lambda: any("is down" in text for text in watcher.said))
+            server.start()
+
+        watcher = Meddler({6: server.stop, 14: restart})
         tuned = study(tmp_path, sampler="tpe", storage=server.url, trials=14, watcher=watcher)
         assert_matches_the_race(tuned, optuna.load_study(study_name=tuned.data["optuna"]["study"], storage=server.url))
         assert [text.split(" (")[0] for text in watcher.said if "Optuna" in text] == [

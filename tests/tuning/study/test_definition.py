@@ -8,7 +8,6 @@ import pytest
 from vrptune import tune
 from vrptune.solver.catalogue.synthetic import generate
 from vrptune.solver.errors import InputError
-from vrptune.tuning.racing.journal import Journal
 from vrptune.tuning.study import built_in
 from vrptune.tuning.study.definition import Study
 from vrptune.tuning.study.file import overridden, read_study
@@ -136,17 +135,6 @@ def test_the_examples_are_valid_from_any_folder(path):
     made = Study(overridden(read_study(path), {"instances": INSTANCES}), path.name)
     searched = {*tomllib.loads(path.read_text()).get("space", ()), *["n_p", "i_max", "i_ils"] * made.uses_pools}
     assert {each.name for each in made.space.dimensions} == searched
-
-
-def test_a_torn_journal_keeps_its_whole_lines(tmp_path):
-    """And a lost one is restored from the history."""
-    path = tmp_path / "race.jsonl"
-    path.write_bytes(b'{"trial": {}}\n{"ask": [0, 0]}\n{"ask": [0\xff')
-    Journal(path, []).write({"ask": [0, 1]})
-    events = Journal(path, [{"trial": {}}]).events
-    assert events == [{"trial": {}}, {"ask": [0, 0]}, {"ask": [0, 1]}]
-    path.unlink()
-    assert Journal(path, events).events == events
 
 
 def test_a_preset_whose_formulas_use_t_can_be_tuned_without_a_time_limit():

@@ -16,8 +16,7 @@ from vrptune.experiments.watcher import Watcher
 from vrptune.solver.catalogue.synthetic import generate
 from vrptune.solver.errors import InputError, VrptuneError
 from vrptune.solver.running.solving import solve
-from vrptune.tuning.study import driver
-from vrptune.tuning.study.report import study_page
+from vrptune.tuning.study import driver, study_page
 
 INSTANCES = [generate(group, n) for group in ("R1", "C1", "RC2") for n in (15, 25, 35)]
 EXAMPLES = Path(__file__).parents[3] / "examples"

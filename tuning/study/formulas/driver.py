@@ -35,7 +35,7 @@ class PoolDriver(Driver):
         earlier = earlier_restarts(study, job.history, names)
         self._pools = PoolSearch(study.space, instances, limits, study.keys.seed, *earlier)
 
-        self._past = [Order.from_json(event["restart"]) for event in self.journal.events if "restart" in event]
+        self._past = [Order.from_json(event["restart"]) for event in self.job.events if "restart" in event]
         self._spent = self.ledger.cpu_seconds
         self._queue: deque[Order] = deque()
         self._leader: float | None = None  # the expected log cost of the best formulas so far, against the baseline
@@ -51,7 +51,7 @@ class PoolDriver(Driver):
 
     @property
     def is_finished(self) -> bool:
-        ends = [event["concluded"]["limits"] for event in self.journal.events if "concluded" in event]
+        ends = [event["concluded"]["limits"] for event in self.job.events if "concluded" in event]
         return any(all(self._limits.get(name, math.inf) <= end[name] for name in end) for end in ends)
 
     def search(self) -> Searched:
@@ -65,7 +65,7 @@ class PoolDriver(Driver):
         if not self._pools.restarts:
             cause = next(iter(self._pools.failures.values()))
             raise VrptuneError(f"every restart failed. The first cause: {cause}. Fix that, and add --retry-failed")
-        self.live.take_guesses(at_once=True)
+        self.live.take_guesses(wait=True)
 
         self._found = self._conclude()
         self._winner = self._choose_winner(self._found)
@@ -144,7 +144,7 @@ class PoolDriver(Driver):
         """Return the winner's trial. A finished study keeps it until it gets new restarts or new trials."""
         state = {"restarts": len(self._pools.restarts), "trials": len(self.ledger.trials)}
         last: dict[str, int] = next(
-            (event["concluded"] for event in reversed(self.journal.events) if "concluded" in event), {}
+            (event["concluded"] for event in reversed(self.job.events) if "concluded" in event), {}
         )
         if self.is_finished and state.items() <= last.items():
             return last["winner"]
@@ -160,7 +160,7 @@ class PoolDriver(Driver):
             best = self.ledger.find(field.candidates[field.winner()])
         assert best
         state["trials"] = len(self.ledger.trials)
-        self.journal.write({"concluded": {"limits": self._limits, "winner": best.number, **state}})
+        self.job.events.add({"concluded": {"limits": self._limits, "winner": best.number, **state}})
         return best.number
 
     def _enter_the_best(self, field: Field) -> None:
@@ -197,7 +197,7 @@ class PoolDriver(Driver):
 
     def _ask(self, order: Order) -> None:
         self._pools.ask(order)
-        self.journal.write({"restart": order})
+        self.job.events.add({"restart": order})
 
     def _run_of(self, order: Order) -> RunSpec:
         settings = {name: list(value) if isinstance(value, tuple) else value for name, value in order.variant}
@@ -211,7 +211,7 @@ class PoolDriver(Driver):
         job.submit(run, order)
         variant = {name: setting_of(run.parameters[name]) for name, _ in order.variant}
         label = "pool " + ", ".join(f"{name}={value}" for name, value in variant.items())
-        job.log_trial(label, variant, [run.key(job.id, job.repetition)])
+        job.log_trial(label, variant, [job.key_of(run)])
 
     def _receive_all(self) -> None:
         while self.job.pending:
@@ -220,9 +220,7 @@ class PoolDriver(Driver):
     def _receive(self) -> None:
         job = self.job
         order, record = job.next()
-        if charge := self.new_charge():
-            self._spent += charge
-            self.journal.write({"charge": charge})
+        self._spent += self.new_charge()
         self._pools.tell(order, record.error or self._curve(order, record.cpu_seconds))
         if self.progress_is_due():
             left = max(self.allowance.search.cpu_seconds - self._spent, 1e-9)

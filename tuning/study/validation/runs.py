@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ....experiments.comparison import Entry, Grid, run_variants
-from ....experiments.jobs import Job
+from ....experiments.jobs import Events, Job
 from ....experiments.runs import RunSpec
-from ...racing import Journal
 from ...space import Setting
 from ..budgeting import NEGLIGIBLE_SECONDS, Allowance
 from ..definition import Case, Study
@@ -32,14 +31,12 @@ class Validated:
     earlier_looks: int
 
 
-def validate(
-    study: Study, job: Job, journal: Journal, allowance: Allowance, winner: Setting, pair_seconds: Sequence[float]
-) -> Validated:
+def validate(study: Study, job: Job, allowance: Allowance, winner: Setting, pair_seconds: Sequence[float]) -> Validated:
     """`pair_seconds` is the expected time of the two runs on each of the study's validation cases.
 
-    Decisions go to the journal, so that a repeated command makes the same ones.
+    Decisions become events of the job, so that a repeated command makes the same ones.
     """
-    counts = _decided_seeds(study, journal, allowance, pair_seconds)
+    counts = _decided_seeds(study, job.events, allowance, pair_seconds)
     cases = [(case, count) for case, count in zip(study.validation_cases, counts, strict=True) if count]
     baseline = study.space.start.setting
     settings = {"baseline": baseline} if winner == baseline else {"baseline": baseline, "winner": winner}
@@ -48,15 +45,15 @@ def validate(
         seeds = [(case, first_seed + seed) for case, count in cases for seed in range(count)]
         return {label: [study.validation_run(each, *pair) for pair in seeds] for label, each in settings.items()}
 
-    plans = [event["validation"] for event in journal.events if "validation" in event]
+    plans = [event["validation"] for event in job.events if "validation" in event]
     first_seed = next((plan["first_seed"] for plan in reversed(plans) if plan["settings"] == winner), None)
     if first_seed is None:
         blocks = range(0, MOST_SEEDS - max(counts) + 1, max(counts)) if cases and len(settings) > 1 else ()
         first_seed = next((first for first in blocks if _are_untouched(job, runs_from(first))), 0)
-        journal.write({"validation": {"settings": winner, "first_seed": first_seed}})
+        job.events.add({"validation": {"settings": winner, "first_seed": first_seed}})
     runs = runs_from(first_seed)
-    grid = _run(job, journal, cases, runs) if cases else None
-    return Validated([case for case, _ in cases], grid, runs, _looks(journal) - 1)
+    grid = _run(job, cases, runs) if cases else None
+    return Validated([case for case, _ in cases], grid, runs, _looks(job.events) - 1)
 
 
 def planned_seeds(study: Study, allowance: Allowance, pair_seconds: Sequence[float]) -> list[int]:
@@ -100,9 +97,9 @@ def planned_seeds(study: Study, allowance: Allowance, pair_seconds: Sequence[flo
     return counts
 
 
-def _decided_seeds(study: Study, journal: Journal, allowance: Allowance, pair_seconds: Sequence[float]) -> list[int]:
+def _decided_seeds(study: Study, events: Events, allowance: Allowance, pair_seconds: Sequence[float]) -> list[int]:
     """A plan under a budget of runs or CPU time rests on estimates, so it is made once for each end of the search."""
-    last = next((event for event in reversed(journal.events) if event.keys() & _PLAN_EVENTS), {})
+    last = next((event for event in reversed(events) if event.keys() & _PLAN_EVENTS), {})
     is_limited = math.isfinite(min(allowance.validation_seconds, allowance.validation_runs))
     if is_limited and "validation_seeds" in last:
         return last["validation_seeds"]
@@ -111,14 +108,14 @@ def _decided_seeds(study: Study, journal: Journal, allowance: Allowance, pair_se
         return [seeds + (place < extra) for place in range(len(study.validation_cases))]
     counts = planned_seeds(study, allowance, pair_seconds)
     if last.get("validation_seeds") != counts:
-        journal.write({"validation_seeds": counts})
+        events.add({"validation_seeds": counts})
     return counts
 
 
-def _looks(journal: Journal) -> int:
+def _looks(events: Events) -> int:
     """Count the validations so far: each has a winner or a plan of its own."""
-    winners = sum("validation" in event for event in journal.events)
-    plans = sum("validation_seeds" in event for event in journal.events)
+    winners = sum("validation" in event for event in events)
+    plans = sum("validation_seeds" in event for event in events)
     return max(winners, plans, 1)
 
 
@@ -128,18 +125,14 @@ def _are_untouched(job: Job, runs: dict[str, list[RunSpec]]) -> bool:
     return all(plan.missing and plan.missing[0][1] == plan.missing[0][0].restarts for plan in alone)
 
 
-def _run(job: Job, journal: Journal, cases: Sequence[tuple[Case, int]], runs: dict[str, list[RunSpec]]) -> Grid:
+def _run(job: Job, cases: Sequence[tuple[Case, int]], runs: dict[str, list[RunSpec]]) -> Grid:
     labels, pairs = list(runs), len(runs["baseline"])
     instances = len({case.instance.key for case, _ in cases})
     job.watcher.say(f"Validating on {instances} instance(s), with {pairs:,} run(s) for each of: {', '.join(labels)}.")
     # The rivals take turns to go first, so a machine that slows down for a while slows both alike.
     order = [(labels[(pair + turn) % len(labels)], pair) for pair in range(pairs) for turn in range(len(labels))]
-    began = job.cpu_seconds
-    try:
-        made = run_variants(job, [(f"validation of the {label}", runs[label][pair]) for label, pair in order])
-    finally:
-        if job.cpu_seconds > began:
-            journal.write({"validation_charge": job.cpu_seconds - began})
+    job.charge_as = "validation_charge"
+    made = run_variants(job, [(f"validation of the {label}", runs[label][pair]) for label, pair in order])
     records = dict(zip(order, made, strict=True))
     ordered = [records[label if label in runs else "baseline", pair] for label in LABELS for pair in range(pairs)]
     counts = [count for _, count in cases]

@@ -8,16 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...experiments.comparison import time_limits
-from ...experiments.history import History
-from ...experiments.reports import Block, Chart, Code, Number, Page, Paragraph, Section, Table, provenance
-from ...solver.errors import InputError
-from ..answers import curve_charts, surface_section
-from ..sampling import OPTUNA_FILE
+from ....experiments.comparison import time_limits
+from ....experiments.history import History
+from ....experiments.reports import Block, Chart, Code, Number, Page, Paragraph, Section, Table, provenance
+from ....solver.errors import InputError
+from ...answers import curve_charts, surface_section
+from ...sampling import OPTUNA_FILE
+from ..commands import commands, setting_text
+from ..formulas import formula_sections
+from ..validation import change_cell, validation_section
 from .charts import Result, cost_label, draw_front, draw_importance, draw_progress, percent
-from .commands import commands, setting_text
-from .formulas import formula_sections
-from .validation import change_cell, validation_section
 
 _CHOICES = {
     "front": "The winner is the front's knee: the point farthest below the line between its ends. Where some points "

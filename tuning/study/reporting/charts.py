@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ...experiments.reports import PALETTE
+from ....experiments.reports import PALETTE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,14 +9,15 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...solver.errors import InputError, VrptuneError
-from ...solver.problem import Instance
-from ...solver.running import code_hash, text_hash
-from ..workspace import HISTORY_FILE
-from .connection import sole_use
-from .file import check_before_use, connect_read_only, explained
-from .packing import CURVE, unpack_steps
-from .schema import format_of, upgrade
+from ....solver.errors import InputError, VrptuneError
+from ....solver.problem import Instance
+from ....solver.running import code_hash, text_hash
+from ...workspace import HISTORY_FILE
+from ..connection import sole_use
+from ..file import check_before_use, connect_read_only, explained
+from ..older import upgrade
+from ..packing import CURVE, unpack_steps
+from ..schema import TABLES, format_of
 
 # A table, one of its columns, and where that column's values must be found.
 _REFERENCES = (
@@ -30,6 +31,7 @@ _REFERENCES = (
 )
 _JSON_OBJECTS = (
     *("metrics FROM runs", "content FROM parameter_sets", "content FROM machines", "settings FROM trials"),
+    *("content FROM events", "content FROM run_seconds"),
     *(f"{column} FROM jobs" for column in ("definition", "result", "software", "origin")),
 )
 
@@ -51,7 +53,7 @@ def checked_copy(workspace: Path) -> Iterator[sqlite3.Connection]:
                     source.backup(copy)
             if not format_of(copy):
                 raise ValueError("it has none of vrptune's tables")
-            upgrade(copy)
+            upgrade(copy, workspace)
             _check(copy)
         except VrptuneError:
             raise
@@ -69,6 +71,8 @@ def _check(database: sqlite3.Connection) -> None:
     """SQLite checks its own structure, but not what the rows hold."""
     if (verdict := database.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
         raise ValueError(" ".join(verdict.split()))
+    for name, table in TABLES.items():
+        database.execute(f"SELECT {', '.join(table.columns)} FROM {name} LIMIT 1")  # It fails if one is missing.
     for table, column, target in _REFERENCES:
         if database.execute(
             f"SELECT 1 FROM {table} WHERE {column} NOT NULL AND {column} NOT IN (SELECT {target})"
@@ -81,6 +85,8 @@ def _check(database: sqlite3.Connection) -> None:
     for (name,) in database.execute("SELECT id FROM jobs UNION ALL SELECT key FROM runs"):
         if not re.fullmatch(r"[0-9a-z]+", name):
             raise ValueError(f"{name!r} is no id")
+    if database.execute("SELECT 1 FROM events GROUP BY job HAVING max(number) + 1 != count(*)").fetchone():
+        raise ValueError("a study has lost some of its events")
     for (content,) in database.execute("SELECT content FROM solutions"):
         zlib.decompress(content)
     for key, content in database.execute("SELECT key, content FROM instances"):

@@ -1,0 +1,207 @@
+"""Copy the rows of one history into another.
+
+Where both have a row, the one of higher rank stays. Ranks depend only on the rows, so merging again changes nothing.
+A row made here outranks a merged one that is as good, so the numbers that one has published stay as they are.
+"""
+
+import sqlite3
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...runs import content_hash
+from ..results import with_new_keys
+from .courses import Course, courses_of
+from .rows import Row, first_row, insert, rows
+
+_TABLES_OF_A_COURSE = ("events", "trials", "trial_runs", "cpu_speeds")  # A trial's number means nothing in another.
+_SHARED_CONTENT = {"parameters": "parameter_sets", "machine": "machines", "solution": "solutions"}
+
+
+@dataclass
+class Merged:
+    """What one source added. `updated_jobs` were here already, and the source had taken them further.
+
+    `branches` has the jobs that are kept apart, each with the id of the job's main course. `changed_jobs` has the ids
+    of the jobs whose files need to be written again.
+    """
+
+    source: str
+    runs: int = 0
+    jobs: int = 0
+    updated_jobs: int = 0
+    versions: int = 0
+    runs_already_here: int = 0
+    branches: dict[str, str] = field(default_factory=dict)
+    changed_jobs: list[str] = field(default_factory=list)
+
+
+def _run_rank(run: Row) -> tuple[Any, ...]:
+    return run["error"] is None, not run["merged"], -run["created"]
+
+
+def _checkpoint_rank(point: Row) -> tuple[Any, ...]:
+    return not point["merged"], point["steps"] or b"", -point["cpu_seconds"]
+
+
+def _instance_rank(instance: Row) -> tuple[Any, ...]:
+    """Two instances with one key differ only in their names."""
+    return not instance["merged"], instance["content"]
+
+
+class Copier:
+    """`taken` has the jobs whose course is now the source's: their ids in the source, by their ids here."""
+
+    def __init__(self, name: str, source: sqlite3.Connection, target: sqlite3.Connection) -> None:
+        self._source, self._target = source, target
+        self._content_ids: dict[tuple[str, int], int] = {}
+        self._job_ids: dict[str, str] = {}
+        self._new_keys: dict[str, str] = {}
+        self.counts = Merged(name)
+        self.taken: dict[str, str] = {}
+
+    def copy(self) -> None:
+        self._copy_solvers()
+        self._copy_instances()
+        for row in self._better("checkpoints", ["family", "i_ils", "restart"], _checkpoint_rank):
+            insert(self._target, "checkpoints", self._with_our_content_ids(row))
+        self._choose_run_keys()
+        for job in list(rows(self._source, "jobs")):
+            self._copy_job(job)
+        for run in rows(self._source, "runs"):
+            self._copy_run(run)
+
+    def _copy_solvers(self) -> None:
+        count_versions = "SELECT count(DISTINCT version) FROM solver_files"
+        (before,) = self._target.execute(count_versions).fetchone()
+        for row in rows(self._source, "solver_files"):
+            insert(self._target, "solver_files", row, "IGNORE")
+        self.counts.versions = self._target.execute(count_versions).fetchone()[0] - before
+        for row in self._better("solver_versions", ["version"], lambda version: (-version["created"],)):
+            insert(self._target, "solver_versions", row)
+
+    def _copy_instances(self) -> None:
+        for row in self._better("instances", ["key"], _instance_rank):
+            insert(self._target, "instances", row)
+        for row in self._better("instance_groups", ["instance_key", "grouping"], lambda group: (group["given"],)):
+            insert(self._target, "instance_groups", row)
+        for row in self._better("instance_records", ["instance_key"], lambda record: (record["given"],)):
+            insert(self._target, "instance_records", row)
+
+    def _choose_run_keys(self) -> None:
+        """Two measurements of one key are two runs, so the one that comes second gets a key of its own.
+
+        A measurement is known by the key that its job computes and the moment at which it was stored.
+        """
+        query = "SELECT key, coalesce(asked_as, key), created FROM runs WHERE time_limit NOT NULL AND error IS NULL"
+        for key, asked_as, created in self._source.execute(query):
+            own_key = content_hash(asked_as, created)
+            holder = first_row(self._target, "runs", key=asked_as)
+            if holder and holder["created"] == created:
+                key_here = asked_as
+            elif (holder and holder["error"] is None) or first_row(self._target, "runs", key=own_key):
+                key_here = own_key
+            else:
+                key_here = key
+            if key_here != key:
+                self._new_keys[key] = key_here
+
+    def _copy_job(self, job: Row) -> None:
+        theirs = Course.read(self._source, job | {"merged": 1}, self._new_keys)
+        courses = courses_of(self._target, job)
+        containing = [course for course in courses if course.contains(theirs)]
+        contained = [course for course in courses if theirs.contains(course)]
+        same = [course for course in containing if course in contained]
+        if related := same or containing or contained:
+            job_id = related[0].id
+            self._unite(related[0], theirs)
+        else:
+            is_free = first_row(self._target, "jobs", id=theirs.id) is None
+            job_id = theirs.id if is_free else theirs.branch_id
+            self._take_course(theirs, job_id)
+            self.counts.jobs += 1
+            self.counts.changed_jobs.append(job_id)
+        self._job_ids[theirs.id] = job_id
+
+        for table in ("job_tags", "job_runs", "job_families", "cpu_speeds"):
+            self._copy_job_rows(table, theirs.id, job_id)
+        our_name = first_row(self._target, "job_names", job=job_id)
+        for name in rows(self._source, "job_names", job=theirs.id):
+            if not our_name or (name["given"], name["name"]) > (our_name["given"], our_name["name"]):
+                insert(self._target, "job_names", name | {"job": job_id})
+
+    def _unite(self, ours: Course, theirs: Course) -> None:
+        """One of the two contains the other. Keep the longer course, and the better of their results."""
+        has_better_result = theirs.result_rank() > ours.result_rank()
+        is_longer = not ours.contains(theirs)
+        is_as_long = theirs.contains(ours)
+        if is_longer or (is_as_long and has_better_result):
+            self._take_course(theirs, ours.id)
+        elif not has_better_result:
+            return
+        if has_better_result:
+            result, runs = self._result_of(theirs, ours.id), theirs.job["result_runs"]
+        else:
+            result, runs = ours.job["result"], ours.job["result_runs"]
+        if ours.id in self.taken or result != ours.job["result"]:
+            self._target.execute("UPDATE jobs SET result = ?, result_runs = ? WHERE id = ?", [result, runs, ours.id])
+            self.counts.updated_jobs += 1
+            self.counts.changed_jobs.append(ours.id)
+
+    def _take_course(self, theirs: Course, job_id: str) -> None:
+        branch_of = None if job_id == theirs.main_id else theirs.main_id
+        changes = {"id": job_id, "branch_of": branch_of, "result": self._result_of(theirs, job_id)}
+        insert(self._target, "jobs", theirs.job | changes)
+        for table in _TABLES_OF_A_COURSE:
+            self._target.execute(f"DELETE FROM {table} WHERE job = ?", [job_id])
+            self._copy_job_rows(table, theirs.id, job_id)
+        self.taken[job_id] = theirs.id
+
+    def _result_of(self, theirs: Course, job_id: str) -> str | None:
+        result = theirs.job["result"]
+        return result and with_new_keys(result, self._new_keys).replace(theirs.id, job_id)
+
+    def _copy_job_rows(self, table: str, their_id: str, job_id: str) -> None:
+        for row in rows(self._source, table, job=their_id):
+            row["job"] = job_id
+            if "run" in row:
+                row["run"] = self._new_keys.get(row["run"], row["run"])
+            insert(self._target, table, row, "IGNORE")
+
+    def _copy_run(self, run: Row) -> None:
+        their_key, asked_as = run["key"], run["asked_as"] or run["key"]
+        key = self._new_keys.get(their_key, their_key)
+        run |= {"key": key, "asked_as": None if key == asked_as else asked_as, "merged": 1}
+        ours = first_row(self._target, "runs", key=key)
+        self.counts.runs += ours is None
+        self.counts.runs_already_here += ours is not None
+        if ours and _run_rank(run) <= _run_rank(ours):
+            return
+        del run["id"]  # It gets a new one, so that the copy to MLflow comes to it.
+        run |= {"job": self._job_ids[run["job"]], "retried": ours is not None}
+        insert(self._target, "runs", self._with_our_content_ids(run))
+        for table in ("curves", "run_seconds"):
+            self._target.execute(f"DELETE FROM {table} WHERE run = ?", [key])
+            for row in rows(self._source, table, run=their_key):
+                insert(self._target, table, row | {"run": key})
+
+    def _better(self, table: str, key: list[str], rank: Callable[[Row], tuple[Any, ...]]) -> Iterator[Row]:
+        """Yield the source's rows that are new, or that outrank ours."""
+        for row in rows(self._source, table):
+            if "merged" in row:
+                row["merged"] = 1
+            ours = first_row(self._target, table, **{name: row[name] for name in key})
+            if ours is None or rank(row) > rank(ours):
+                yield row
+
+    def _with_our_content_ids(self, row: Row) -> Row:
+        ids = {name: self._content_id(table, row[name]) for name, table in _SHARED_CONTENT.items() if row.get(name)}
+        return row | ids
+
+    def _content_id(self, table: str, number: int) -> int:
+        if (table, number) not in self._content_ids:
+            content = next(rows(self._source, table, id=number))["content"]
+            known = None if table == "solutions" else first_row(self._target, table, content=content)
+            own = known["id"] if known else insert(self._target, table, {"content": content})
+            self._content_ids[table, number] = own
+        return self._content_ids[table, number]

@@ -1,0 +1,90 @@
+"""The courses that one job has taken in different workspaces.
+
+A job's id is a hash of its definition, so the same command has the same id everywhere. What it then did may differ: a
+study makes decisions, and a run with a time limit is a measurement. One course *contains* another if it began with the
+same decisions and has the same measurements. Courses of which neither contains the other are kept apart, as branches.
+"""
+
+import sqlite3
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ...runs import content_hash, id_of_job
+from ..schema import JOB_TABLES
+from .rows import Row, rows
+
+
+@dataclass(frozen=True)
+class Course:
+    """A job's row, its events as text, and the keys of its successful runs with a time limit."""
+
+    job: Row
+    events: list[str]
+    measurements: frozenset[str]
+    runs: int
+
+    @classmethod
+    def read(cls, database: sqlite3.Connection, job: Row, new_keys: Mapping[str, str]) -> "Course":
+        """`new_keys` has the run keys that differ between this database and the merged history."""
+        query = "SELECT content FROM events WHERE job = ? ORDER BY number"
+        events = [text for (text,) in database.execute(query, [job["id"]])]
+        query = """SELECT key, time_limit IS NOT NULL AND error IS NULL
+            FROM job_runs CROSS JOIN runs ON key = run WHERE job_runs.job = ?"""
+        runs = database.execute(query, [job["id"]]).fetchall()
+        measurements = frozenset(new_keys.get(key, key) for key, is_measurement in runs if is_measurement)
+        return cls(job, events, measurements, len(runs))
+
+    @property
+    def id(self) -> str:
+        return self.job["id"]
+
+    @property
+    def main_id(self) -> str:
+        """Return the id under which the job's command finds it."""
+        return id_of_job(self.job["identity"], self.job["repetition"])
+
+    @property
+    def branch_id(self) -> str:
+        """Return an id for this course as a branch. It is the same in every workspace."""
+        return content_hash(self.main_id, self.job["created"], self.job["updated"], self.runs)[:12]
+
+    def contains(self, other: "Course") -> bool:
+        return self.events[: len(other.events)] == other.events and self.measurements >= other.measurements
+
+    def result_rank(self) -> tuple[Any, ...]:
+        """Of two results, the one of higher rank stays. A study's later result replaces its earlier ones."""
+        job = self.job
+        is_own = not job["merged"]
+        return job["result"] is not None, len(self.events), job["result_runs"] or 0, is_own, job["updated"]
+
+    def progress_rank(self) -> tuple[Any, ...]:
+        """Of two branches, the one of higher rank is the one that the job's command goes on with."""
+        job = self.job
+        return self.runs, job["result"] is not None, not job["merged"], job["updated"]
+
+
+def courses_of(database: sqlite3.Connection, job: Row) -> list[Course]:
+    """Return all the courses that a history has of this job, the main one first."""
+    found = rows(database, "jobs", identity=job["identity"], repetition=job["repetition"])
+    in_order = sorted(found, key=lambda row: (row["branch_of"] is not None, row["id"]))
+    return [Course.read(database, row, {}) for row in in_order]
+
+
+def promote_the_furthest(database: sqlite3.Connection, job: Row) -> list[tuple[str, str]]:
+    """Give the job's main id to the course that got furthest. Return each change of id, in the order it was made."""
+    courses = courses_of(database, job)
+    furthest = max(courses, key=Course.progress_rank)
+    if furthest.id == furthest.main_id:
+        return []
+    changes = [(course.id, course.branch_id) for course in courses if course.id == course.main_id]
+    changes.append((furthest.id, furthest.main_id))
+    for old, new in changes:
+        branch_of = None if new == furthest.main_id else furthest.main_id
+        database.execute(
+            "UPDATE jobs SET id = ?2, branch_of = ?3, result = replace(result, ?1, ?2) WHERE id = ?1",
+            [old, new, branch_of],
+        )
+        for table in (*JOB_TABLES, "runs"):
+            database.execute(f"UPDATE {table} SET job = ? WHERE job = ?", [new, old])
+    return changes

@@ -1,0 +1,30 @@
+"""Write the files of a finished study, from the history alone."""
+
+from pathlib import Path
+
+from ....experiments.history import History
+from ....experiments.reports import write_page
+from ....experiments.workspace import is_running
+from ....solver.running import write_preset
+from ...sampling import StudyRecord, copy_in_folder
+from ..commands import PRESET_FILE
+from .report import study_page
+
+STUDY_FILE = "study.toml"  # A study gets this file if the user gave none.
+
+
+def write_study_files(history: History, job_id: str, folder: Path, processes: int = 1) -> str:
+    """Write the report, the winner's preset file, the Optuna file and the study file. Return the study's answer."""
+    page = study_page(history, job_id)
+    write_page(page, folder, processes)
+    result = history.job(job_id).result or {}
+    comment = f"The winner of study {job_id}.\n{result['answer']}"
+    write_preset(folder / PRESET_FILE, result["preset"], result["winner"]["settings"], comment)
+    if "study_file" in result and not (folder / STUDY_FILE).exists():  # The user may have edited it.
+        (folder / STUDY_FILE).write_text(result["study_file"], encoding="utf-8")
+    record = StudyRecord.of(history.events(job_id))
+    is_being_exported = folder == history.job_folder(job_id) and is_running(history.workspace, job_id)
+    # Formats 1 and 2 recorded no trials. Repeating the command of such a study writes its Optuna file.
+    if record.trials and not is_being_exported:
+        copy_in_folder(folder, job_id, record)
+    return page.answer
