@@ -97,11 +97,13 @@ PRESETS = {
     preset: {name: getattr(parameter, preset) for name, parameter in PARAMETERS.items()}
     for preset in ("default", "paper")
 }
-# Above 100 customers, smaller removals and fewer, longer restarts. See docs/paper-results.md.
+# The winner of examples/paper-study.toml, as it was printed. See docs/paper-results.md.
 PRESETS["paper-tuned"] = PRESETS["paper"] | {
     "n_p": "5..7",
-    "i_max": "10 if n <= 100 else 25",
-    "i_ils": "min(k_min*n, 5000) if n <= 100 else min(4*k_min*n, 80000)",
+    "i_max": "2*t/n",
+    "i_ils": "3000*t",
+    "fill_time": True,
+    "planned_time": "n*n/600",
 }
 
 # Where `default` differs under hard rules on time. They leave fewer places for a visit, so it removes more at a time.
