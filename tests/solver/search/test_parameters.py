@@ -23,12 +23,13 @@ def test_the_preset_paper_has_the_papers_budgets(n, k_min, expected):
 
 
 @pytest.mark.parametrize(
-    ("n", "k_min", "changes"),
-    [(100, 60, {}), (101, 9, {"n_p": [5, 7], "i_max": 25, "i_ils": 3636}),
-     (1000, 90, {"n_p": [5, 7], "i_max": 25, "i_ils": 80000})],
-)  # fmt: skip
-def test_paper_tuned_changes_only_the_three_budgets_above_100_customers(n, k_min, changes):
-    assert resolve("paper-tuned", {}, n=n, k_min=k_min) == resolve("paper", {}, n=n, k_min=k_min) | changes
+    ("n", "time_limit", "counts"),
+    [(100, None, (1, 50_000)), (900, None, (3, 4_050_000)), (200, 2, (1, 6000)), (200, 400, (4, 1_200_000))],
+)
+def test_paper_tuned_changes_only_the_three_budgets_and_fills_a_time_limit(n, time_limit, counts):
+    changes = {"n_p": [5, 7], "i_max": counts[0], "i_ils": counts[1], "fill_time": time_limit is not None}
+    tuned = resolve("paper-tuned", {}, n=n, k_min=9, time_limit=time_limit)
+    assert tuned == resolve("paper", {}, n=n, k_min=9) | changes
 
 
 @pytest.mark.parametrize(
