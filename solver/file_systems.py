@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 
 Kind = Literal["local", "network", "network-nolock"]
 
-LEASE_SECONDS = 30.0  # a lock file that its holder has not renewed for this long may be taken over
-
 # These pass both flock and fcntl locks on to the server, unless a mount option says otherwise.
 _WITH_LOCKS = {"nfs", "nfs4", "lustre", "ceph", "cifs", "smb3", "gfs2", "fuse.glusterfs"}
 _LOCKS_OFF = {"nolock", "local_lock=all", "local_lock=flock", "local_lock=posix", "localflock", "noflock", "nobrl"}
@@ -47,10 +45,12 @@ def file_system_of(path: str | os.PathLike[str]) -> Kind:
 
 def file_lock(path: Path) -> "BaseFileLock":
     """A lock that also keeps out processes on other machines. Any thread may release it."""
-    from filelock import FileLock, SoftFileLease
+    from filelock import FileLock
+
+    from .lease import lease
 
     if file_system_of(path.parent) == "network-nolock":
-        return SoftFileLease(f"{path}.lease", lease_duration=LEASE_SECONDS, thread_local=False)
+        return lease(path)
     return FileLock(path, thread_local=False)
 
 
