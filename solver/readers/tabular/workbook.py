@@ -3,12 +3,14 @@
 import bisect
 import datetime
 import io
+import posixpath
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from xml.etree import ElementTree
 
 from ...errors import InputError
 from ...problem import MAX_COLUMNS, MAX_FILE_BYTES
@@ -45,7 +47,7 @@ def read_sheets(data: bytes, notes: list[str]) -> dict[str, Sheet]:
         import openpyxl
 
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-        sheets = {sheet.title: _grid(sheet, merged.get(sheet._worksheet_path, [])) for sheet in book.worksheets}
+        sheets = {sheet.title: _grid(sheet, merged.get(sheet.title, [])) for sheet in book.worksheets}
     if not any(grid.rows for grid in sheets.values()):
         raise UnknownLayout("is an empty workbook; give one with data")
     return {name: grid for name, grid in sheets.items() if grid.rows}
@@ -54,7 +56,7 @@ def read_sheets(data: bytes, notes: list[str]) -> dict[str, Sheet]:
 def _inspect_archive(data: bytes, notes: list[str]) -> dict[str, list[bytes]]:
     """Apply the limits before anything is parsed. The zip library unpacks no more than a part's declared size.
 
-    Return each part's merged ranges, which openpyxl reports only when it loads a whole workbook into memory.
+    Return each sheet's merged ranges, which openpyxl reports only when it loads a whole workbook into memory.
     """
     merged = {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -81,7 +83,29 @@ def _inspect_archive(data: bytes, notes: list[str]) -> dict[str, list[bytes]]:
                 notes.append("hidden rows are read like all others")
             if b"mergeCell" in content:
                 merged[part.filename] = _MERGED.findall(content)
-    return merged
+        if not merged:
+            return {}
+        return {title: merged.get(part, []) for title, part in _parts_of_sheets(archive).items()}
+
+
+def _parts_of_sheets(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Return the path in the archive of each sheet, by the sheet's name. openpyxl keeps these paths private."""
+    types = ElementTree.fromstring(archive.read("[Content_Types].xml"))
+    declared = [part.get("PartName", "") for part in types if part.get("ContentType", "").endswith(".main+xml")]
+    book = declared[0].lstrip("/") if declared else "xl/workbook.xml"
+    folder, name = posixpath.split(book)
+
+    paths = {}
+    for relation in ElementTree.fromstring(archive.read(posixpath.join(folder, "_rels", f"{name}.rels"))):
+        path = posixpath.join(folder, relation.get("Target", ""))  # A target is absolute, or relative to the book.
+        paths[relation.get("Id")] = posixpath.normpath(path).lstrip("/")
+
+    parts = {}
+    for sheet in ElementTree.fromstring(archive.read(book)).iterfind("{*}sheets/{*}sheet"):
+        for attribute, value in sheet.items():
+            if attribute.endswith("}id") and value in paths:
+                parts[sheet.get("name", "")] = paths[value]
+    return parts
 
 
 def _grid(sheet: Any, merged: list[bytes]) -> Sheet:

@@ -2,13 +2,17 @@
 
 import csv
 import datetime
+import io
 import re
+import zipfile
 
+import openpyxl
 import pytest
 from sheet_samples import TOWN, hours, read, refusal, sheet, warnings, workbook
 
 from vrptune.solver.errors import InputError
 from vrptune.solver.readers.instances import read_instance
+from vrptune.solver.readers.tabular.workbook import read_sheets
 
 
 @pytest.mark.parametrize(
@@ -129,6 +133,26 @@ def test_merged_cells_hold_for_all_that_they_cover():
 def test_a_merged_range_is_no_larger_than_the_data():
     rows = [["name", "x", "y", "demand"], ["Depot", 0, 0, 0], ["Deli", 3, 4, 30], ["Gym", 6, 8]]
     assert read(workbook(rows, "D3:XFD1048576")).delivery.tolist() == [0, 30, 30]
+
+
+@pytest.mark.parametrize("folder", ["/xl/worksheets/", "worksheets/", "../xl/worksheets/"])
+def test_merged_ranges_belong_to_their_own_sheet_whatever_its_part_is_called(folder):
+    """The first sheet is stored as sheet2.xml here. Excel names the parts by relative paths, and openpyxl does not."""
+    book, saved, changed = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    for page in (book.active, book.create_sheet("R&D")):
+        page.append(["a", 1])
+        page.append(["b"])
+    book["R&D"].merge_cells("B1:B2")
+    book.save(saved)
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(changed, "w") as target:
+        for name in source.namelist():
+            content = source.read(name)
+            if name.endswith("workbook.xml.rels"):
+                content = content.replace(b"/xl/worksheets/", folder.encode())
+                content = re.sub(rb"sheet([12])\.xml", lambda found: b"sheet%d.xml" % (3 - int(found[1])), content)
+            target.writestr(name, content)
+    last_rows = {title: grid.rows[-1].cells for title, grid in read_sheets(changed.getvalue(), []).items()}
+    assert last_rows == {"Sheet": ["b", 1], "R&D": ["b"]}
 
 
 def test_a_sheet_without_amounts_is_a_tour():
