@@ -5,7 +5,6 @@ however the driver ends, and it keeps Ray's environment, signal handlers and fat
 """
 
 import contextlib
-import logging
 import os
 import re
 import secrets
@@ -23,11 +22,11 @@ from ..solver.errors import VrptuneError
 from . import shipping
 from .backlog import Backlog
 from .calibration import Calibration
-from .environment import SLURM, end_session, host_and_port, is_loopback, settle_agent_ports
+from .environment import SLURM, end_session, host_and_port, is_loopback, settle_agent_ports, start_ray
 from .link import Link, Message
 from .pieces import Machine, Piece, failure
 from .slurm import Allocation
-from .throttle import Throttle
+from .throttle import Placement, Throttle
 
 # How often one piece may be lost. A lost node does not count. Only the first kind is stored as a failed run: the
 # other two are the machine's faults, and stop the job.
@@ -35,6 +34,7 @@ TRIES = {"solver killed": 4, "worker broken": 6, "short of memory": 30}
 _BUSY_LOAD = 3  # for each CPU
 _PULSE_SECONDS = 1.0
 _JOIN_SECONDS = 300.0  # that `cluster check` waits for all nodes of a Slurm allocation
+_NODE_LABEL = "ray.io/node-id"
 _NOWHERE = Machine(host="", cpu_model="", software={})
 
 
@@ -49,7 +49,7 @@ class _Node(NamedTuple):
 
 class _Task(NamedTuple):
     batch: list[Piece]
-    avoided: set[str]  # nodes
+    placement: Placement
 
 
 class Dispatcher:
@@ -60,11 +60,14 @@ class Dispatcher:
         self.throttle = Throttle()
         self.goods: dict[str, Any] = {}
         self.running: dict[Any, _Task] = {}
+        self.placements: Counter[Placement] = Counter()  # This counts the tasks in `running`.
+        self.withdrawn: set[Any] = set()  # These tasks were cancelled, but have not ended yet.
         self.losses: Counter[tuple[str, int, int]] = Counter()
         self.nodes: dict[str, _Node] = {}  # those that have CPUs
         self.calibration: Calibration | None = None
         self.awaited_models: set[str] = set()  # timed, but the driver has not sent their factor yet
         self.allocation: Allocation | None = None
+        self.joining_nodes = 0  # This many nodes of the Slurm allocation join our head.
         self.began = time.monotonic()
         self.link = Link(channel, self._deliver)
 
@@ -92,27 +95,34 @@ class Dispatcher:
         self.inbox.put(message)
 
     def _connect(self) -> None:
-        ours: dict[str, Any] = {"address": "local", "include_dashboard": False, "_temp_dir": str(self.folder)}
+        options: dict[str, Any] = {"address": "local", "include_dashboard": False, "num_cpus": self.workers}
+        head = None
         if self.address == SLURM:
             self.allocation = Allocation()
-            head = self.allocation.our_address()
             os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32))  # for this job alone
-            if is_loopback(head):
+            seen_as = self.allocation.our_address()
+            if is_loopback(seen_as):  # Every node is this machine. Ray lets no node join on loopback, so we work alone.
                 os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
-            options: dict[str, Any] = ours | {"num_cpus": 0, "_node_ip_address": head}
+                options["num_cpus"] = self.allocation.adopt_cpus()
+                self.allocation.stand_by(self.link.send)
+            else:
+                head = seen_as
+                options["num_cpus"] = 0
+                self.joining_nodes = self.allocation.nodes
         elif self.address:
             if self.address != "auto":  # Ray would try a wrong address for minutes
                 socket.create_connection(host_and_port(self.address), timeout=15).close()
             options = {"address": self.address}
-        else:
-            options = ours | {"num_cpus": self.workers}
+        is_ours = self.address in (None, SLURM)
+        if is_ours:
+            os.environ["RAY_TMPDIR"] = str(self.folder)
         import ray
 
         self.link.send("connecting")
-        if self.address in (None, SLURM) and os.getloadavg()[0] > _BUSY_LOAD * (os.cpu_count() or 1):
+        if is_ours and os.getloadavg()[0] > _BUSY_LOAD * (os.cpu_count() or 1):
             settle_agent_ports()
-        ray.init(**options, logging_level=logging.ERROR, log_to_driver=False)
-        if self.allocation:
+        start_ray(options, head)
+        if self.allocation and head:
             self.allocation.join(ray.get_runtime_context().gcs_address, os.environ["RAY_AUTH_TOKEN"], self.link.send)
         ray.cloudpickle.register_pickle_by_value(shipping)
         self.ray = ray
@@ -136,8 +146,9 @@ class Dispatcher:
     def _on_nodes(self, nodes: dict[str, _Node]) -> None:
         if nodes.keys() != self.nodes.keys():
             for reference, task in self.running.items():
-                if task.avoided and nodes.keys() <= task.avoided:  # it would wait for ever
-                    self.ray.cancel(reference)
+                is_confined = task.placement != Placement()
+                if is_confined and not any(map(task.placement.allows, nodes)):  # it would wait for ever
+                    self._withdraw(reference)
         self.nodes = nodes
 
     def _on_goods(self, goods: tuple[str, Any]) -> None:
@@ -163,18 +174,45 @@ class Dispatcher:
         """Keep a short queue in Ray: workers find their next task there, and an autoscaler sees the demand."""
         if not self.backlog or self.awaited_models:
             return
-        cpus = sum(node.cpus for node in self.nodes.values())
+        cpus_by_node = self._cpus_by_node()
+        cpus = sum(cpus_by_node.values())
         wanted = (self.workers or 2 * cpus + 1) if self.address else self.workers + 1
-        if (limit := self.throttle.limit({name: node.cpus for name, node in self.nodes.items()})) is not None:
-            wanted = min(wanted, limit)
-        task = self.task
-        if avoided := self.throttle.paused():
-            task = task.options(label_selector={"ray.io/node-id": f"!in({','.join(sorted(avoided))})"})
         while self.backlog and len(self.running) < wanted:
+            placement = self.throttle.place(cpus_by_node, self.placements)
+            if placement is None:
+                return
             batch = self.backlog.take(min(cpus, wanted))
-            reference = task.remote(self.package, batch, self._goods_for(batch), self.calibration)
-            self.running[reference] = _Task(batch, avoided)
+            reference = self._task_for(placement).remote(self.package, batch, self._goods_for(batch), self.calibration)
+            self.running[reference] = _Task(batch, placement)
+            self.placements[placement] += 1
             reference.future().add_done_callback(partial(self._note_end, reference))
+
+    def _cpus_by_node(self) -> dict[str, int]:
+        return {name: node.cpus for name, node in self.nodes.items()}
+
+    def _task_for(self, placement: Placement) -> Any:
+        if placement.node:
+            return self.task.options(label_selector={_NODE_LABEL: placement.node})
+        if placement.avoided:
+            return self.task.options(label_selector={_NODE_LABEL: f"!in({','.join(sorted(placement.avoided))})"})
+        return self.task
+
+    def _withdraw(self, reference: Any) -> None:
+        """Take a task back from Ray. Its pieces return to the backlog when it has ended, and count as no loss."""
+        self.withdrawn.add(reference)
+        self.ray.cancel(reference, force=True)
+
+    def _withdraw_queue(self, node: str) -> None:
+        """Take back the tasks that wait in Ray, since they would start on this node in place of those that it lost.
+
+        Ray does not tell which tasks wait. It starts them roughly in order, so they are the last ones.
+        """
+        open_cpus = self.throttle.unrestricted_cpus(self._cpus_by_node())
+        if node in open_cpus:  # Otherwise they avoid it already.
+            unpinned = [reference for reference, task in self.running.items() if task.placement.node is None]
+            still_running = sum(open_cpus.values()) - 1
+            for reference in reversed(unpinned[still_running:]):
+                self._withdraw(reference)
 
     def _note_end(self, reference: Any, future: Any) -> None:
         self.inbox.put(("ended", (reference, future)))
@@ -185,8 +223,11 @@ class Dispatcher:
         return {self.package: self.toolkit} | {key: self.goods[key] for key in keys}
 
     def _on_ended(self, ended: tuple[Any, Any]) -> None:
-        batch = self.running.pop(ended[0]).batch
-        report = self._report(ended[1])
+        reference, future = ended
+        batch, placement = self.running.pop(reference)
+        self.placements[placement] -= 1
+        report = self._report(future, reference in self.withdrawn)
+        self.withdrawn.discard(reference)
         outcomes, rest = report["outcomes"], batch[len(report["outcomes"]) :]
         for piece, outcome in zip(batch, outcomes, strict=False):
             if not outcome["error"]:
@@ -205,7 +246,7 @@ class Dispatcher:
                 self.awaited_models.add(model)
                 self.link.send("timing", report["timing"])
 
-    def _report(self, future: Any) -> dict[str, Any]:
+    def _report(self, future: Any, was_withdrawn: bool) -> dict[str, Any]:
         """What `shipping.solve` returned, or the like for a task that Ray lost."""
         report: dict[str, Any] = {"outcomes": [], "killed": None}
         try:
@@ -216,6 +257,8 @@ class Dispatcher:
             node = re.search(r"Memory on the node \(IP: \S+, ID: (\w+)\)", str(error))
             return report | {"fault": (node and node[1], "ShortOfMemory", "Ray ended a run")}
         except Exception as error:
+            if was_withdrawn:  # Ray reports a task that it had to kill as a crash.
+                return report
             return report | {"fault": (None, *_cause(error).split(": ", 1))}
 
     def _after_kill(self, pieces: list[Piece], cause: str) -> None:
@@ -243,6 +286,7 @@ class Dispatcher:
             self._retry_later(pieces, losses)
             return
         self.backlog.put_back(pieces)
+        self._withdraw_queue(node)
         if limits := self.throttle.fault(node, min(self.nodes[node].cpus, len(self.running) + 1)):
             going_on = f"It gets no new run for {limits.pause:g} s, and then {limits.tasks} at a time. Nothing is lost."
             self.link.send("notice", f"{problem}. {going_on}")
@@ -260,7 +304,7 @@ class Dispatcher:
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
         nodes = [node for node in self.ray.nodes() if node["Alive"]]
-        if self.allocation and len(nodes) <= self.allocation.nodes and time.monotonic() < self.began + _JOIN_SECONDS:
+        if len(nodes) <= self.joining_nodes and time.monotonic() < self.began + _JOIN_SECONDS:
             threading.Timer(_PULSE_SECONDS, self.inbox.put, [("check", piece)]).start()
             return
         trials = {}

@@ -7,6 +7,7 @@ metadata addresses even with usage statistics off.
 import contextlib
 import ipaddress
 import json
+import logging
 import math
 import os
 import re
@@ -21,10 +22,10 @@ from typing import Any
 
 import psutil
 
-from ..solver.errors import InputError
+from ..solver.errors import InputError, VrptuneError
 from .machine import allocated_cpus, available_cpus
 
-_LONGEST_FOLDER = 40  # Ray's sockets lie deep below it, and a socket's path has at most 107 bytes
+_LONGEST_FOLDER = 39  # Ray's sockets lie deep below it, and a socket's path has at most 107 bytes
 SLURM = "slurm"  # the address of the Slurm allocation that the command runs in
 # Ray's own limits, of 5 to 60 s, are too short for a busy machine.
 _PATIENT = {
@@ -33,6 +34,7 @@ _PATIENT = {
     "RAY_gcs_server_port_wait_time_s": "120",
     "RAY_worker_register_timeout_seconds": "600",
 }
+_ADDRESS_OPTION = "_node_ip_address"
 _DASHBOARD_PORTS = ("metrics_agent_port", "metrics_export_port", "dashboard_agent_listen_port")
 _PATHS = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH", "TMPDIR", "XDG_CACHE_HOME", "VRPTUNE_CACHE", "NUMBA_CACHE_DIR")
 _SUBMITTED_JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # how the job server tells its job which packages and files it has
@@ -118,27 +120,48 @@ def ray_environment(folder: Path, address: str | None, ours: bool = False) -> di
     return environment
 
 
+def start_ray(options: dict[str, Any], head_address: str | None = None) -> None:
+    """Call `ray.init`. A head that other machines join needs its address, for which Ray has only a private option."""
+    import ray
+
+    if head_address:
+        options = options | {_ADDRESS_OPTION: head_address}
+    try:
+        ray.init(**options, logging_level=logging.ERROR, log_to_driver=False)
+    except (RuntimeError, TypeError) as error:
+        if _ADDRESS_OPTION not in str(error):
+            raise
+        # Without the option, Ray would choose the network that leads to the internet, which the nodes may not be on.
+        problem = f"Ray {ray.__version__} has no option {_ADDRESS_OPTION}, which --cluster slurm needs"
+        raise VrptuneError(f"{problem}; install Ray 2.61, or start a cluster yourself and give its address") from None
+
+
 def settle_agent_ports() -> None:
     """Spare the node of this process's `ray.init` from waiting for its agents. Ray has no public way to.
 
     It waits 15 s for each of their ports and then aborts, and no setting lengthens that. Use this only on a busy
     machine, since another program may take the chosen port before the agent does.
+
+    If a release of Ray has changed these private parts, it starts in its usual way. The pool repeats a start that
+    then takes too long.
     """
-    from ray import _raylet
-    from ray._private.node import Node
+    try:
+        from ray._private.node import Node
+        from ray._raylet import persist_port
 
-    start_raylet = Node.start_raylet
-    persist_port: Any = getattr(_raylet, "persist_port", None)
+        start_raylet = Node.start_raylet
+    except (ImportError, AttributeError):
+        return
 
-    def start_with_ports(node: Any, *arguments: Any, **keywords: Any) -> None:
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            node._ray_params.runtime_env_agent_port = probe.getsockname()[1]
-        for name in _DASHBOARD_PORTS:  # -1 is what the agent reports where the dashboard is not installed
-            persist_port(node._session_dir, node._node_id, name, -1)
-        start_raylet(node, *arguments, **keywords)
+    def start_with_ports(node: Any, *arguments: Any, **keywords: Any) -> Any:
+        with contextlib.suppress(AttributeError, TypeError):
+            for name in _DASHBOARD_PORTS:  # -1 is what the agent reports where the dashboard is not installed
+                persist_port(node._session_dir, node._node_id, name, -1)
+            with socket.create_server(("127.0.0.1", 0)) as probe:
+                node._ray_params.runtime_env_agent_port = probe.getsockname()[1]
+        return start_raylet(node, *arguments, **keywords)
 
-    if persist_port:
-        Node.start_raylet = start_with_ports  # type: ignore[method-assign, assignment]
+    Node.start_raylet = start_with_ports  # type: ignore[method-assign, assignment]
 
 
 def _absolute(paths: str) -> str:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 1.0, 60.0
 RECOVERY_SECONDS = 60.0  # without a fault, after which a node gets twice as many tasks
@@ -13,6 +14,16 @@ class Restriction:
     tasks: int  # at a time, after the pause
     pause: float
     paused_until: float
+
+
+class Placement(NamedTuple):
+    """A task runs on `node`. Without one, Ray chooses among all nodes but the `avoided` ones."""
+
+    node: str | None = None
+    avoided: frozenset[str] = frozenset()
+
+    def allows(self, node: str) -> bool:
+        return node == self.node if self.node else node not in self.avoided
 
 
 class Throttle:
@@ -32,16 +43,32 @@ class Throttle:
         self._restrictions[node] = Restriction(max(1, tasks // 2), pause, now + pause)
         return self._restrictions[node]
 
-    def paused(self) -> set[str]:
-        return {node for node, limits in self._restrictions.items() if self._clock() < limits.paused_until}
+    def unrestricted_cpus(self, cpus: Mapping[str, int]) -> dict[str, int]:
+        return {node: count for node, count in cpus.items() if node not in self._restrictions}
 
-    def limit(self, cpus: Mapping[str, int]) -> int | None:
-        """The most tasks at a time on nodes with these CPUs, or None if no node is restricted."""
+    def place(self, cpus: Mapping[str, int], under_way: Mapping[Placement, int]) -> Placement | None:
+        """Return where one more task may run, or None if it has to wait. `under_way` counts the tasks that Ray has.
+
+        A restricted node gets its tasks by name, and all other tasks avoid it. Ray does not tell where an earlier task
+        runs, so each counts against every node that it may be on.
+        """
+        self._lift_restrictions(cpus)
+        if not self._restrictions:
+            return Placement()
+        for node, limits in self._restrictions.items():
+            possibly_there = sum(count for placement, count in under_way.items() if placement.allows(node))
+            if possibly_there < self._allowed(limits):
+                return Placement(node)
+        elsewhere = sum(count for placement, count in under_way.items() if placement.node is None)
+        if elsewhere < 2 * sum(self.unrestricted_cpus(cpus).values()):
+            return Placement(avoided=frozenset(self._restrictions))
+        return None
+
+    def _lift_restrictions(self, cpus: Mapping[str, int]) -> None:
+        """Forget the nodes that have recovered or left."""
         self._restrictions = {
             node: limits for node, limits in self._restrictions.items() if self._allowed(limits) <= cpus.get(node, -1)
         }
-        allowed = {node: self._allowed(limits) for node, limits in self._restrictions.items()}
-        return sum({**cpus, **allowed}.values()) if allowed else None
 
     def _allowed(self, limits: Restriction) -> int:
         calm = self._clock() - limits.paused_until

@@ -72,9 +72,9 @@ cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_
 print("answer", cluster.address, flush=True)
 nodes = []
 for line in sys.stdin:
-    order, variables = json.loads(line)
+    order, cpus, variables = json.loads(line)
     if order == "add":
-        nodes.append(cluster.add_node(num_cpus=1, env_vars=variables))
+        nodes.append(cluster.add_node(num_cpus=cpus, env_vars=variables))
     else:
         cluster.remove_node(nodes.pop(0), allow_graceful=False)
     print("answer done", flush=True)
@@ -82,7 +82,7 @@ for line in sys.stdin:
 
 
 class LoopbackCluster:
-    """A head without CPUs, and nodes of one CPU. It is kept on loopback as a local Ray is."""
+    """A head without CPUs, and nodes that are added. It is kept on loopback as a local Ray is."""
 
     def __init__(self):
         self.folder = private_folder()
@@ -107,9 +107,9 @@ class LoopbackCluster:
     def __exit__(self, *_):
         self.kill()
 
-    def tell(self, order, **variables):
-        """`add` a node with these environment variables, or `kill` the oldest."""
-        print(json.dumps([order, variables]), file=self.process.stdin, flush=True)
+    def tell(self, order, cpus=1, **variables):
+        """`add` a node with these CPUs and environment variables, or `kill` the oldest."""
+        print(json.dumps([order, cpus, variables]), file=self.process.stdin, flush=True)
         self._answer()
 
     def kill(self):

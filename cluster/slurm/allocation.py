@@ -10,11 +10,13 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
+from typing import NamedTuple
 
 from ...solver.errors import VrptuneError
 from ..environment import is_loopback
 
 READY, TERMINATED = "vrptune-ready", "vrptune-terminated"  # lines that a node prints
+STAND_BY = "stand-by"  # A node that gets this line starts no Ray, and only reports Slurm's signals.
 STOP_SECONDS = 3.0
 
 _SRUN = (
@@ -26,9 +28,18 @@ _SRUN = (
 _PER_TASK = ("SLURM_CPUS_PER_TASK", "SRUN_CPUS_PER_TASK", "SLURM_TRES_PER_TASK")
 
 
+class _Greeting(NamedTuple):
+    """A node's first line tells at which address it sees this machine, and which CPUs the job has there."""
+
+    head: str
+    cpus: int
+    cpu_ids: set[int]
+
+
 class Allocation:
     def __init__(self) -> None:
         self.nodes = int(os.environ["SLURM_JOB_NUM_NODES"])
+        self._greetings: list[_Greeting] = []
         environment = {name: value for name, value in os.environ.items() if name not in _PER_TASK}
         counts = [f"--nodes={self.nodes}", f"--ntasks={self.nodes}"]
         self._srun = subprocess.Popen(
@@ -45,28 +56,44 @@ class Allocation:
     def our_address(self) -> str:
         """This machine's IP address as the nodes see it, which needs no name server and no route to the outside."""
         assert self._srun.stdout
-        addresses, complaints = [], []
+        complaints = []
         for line in self._srun.stdout:
-            if line.startswith(READY):
-                addresses.append(line.split()[1])
-                if not is_loopback(addresses[-1]) or len(addresses) == self.nodes:
-                    break
-            else:
+            if not line.startswith(READY):
                 complaints.append(line.strip())
-        if not addresses:
+                continue
+            _, head, cpus, *cpu_ids = line.split()
+            self._greetings.append(_Greeting(head, int(cpus), set(map(int, cpu_ids))))
+            if not is_loopback(head) or len(self._greetings) == self.nodes:
+                break
+        if not self._greetings:
             raise VrptuneError(" ".join(complaints[-3:]) or "srun ended without a message")
-        return addresses[-1]
+        return self._greetings[-1].head
+
+    def adopt_cpus(self) -> int:
+        """Bind this process and its later children to the nodes' CPUs, which are this machine's, and count them."""
+        cpu_ids = {cpu_id for greeting in self._greetings for cpu_id in greeting.cpu_ids}
+        if cpu_ids and hasattr(os, "sched_setaffinity"):
+            with contextlib.suppress(OSError):  # A login session's cgroup may not allow those CPUs.
+                os.sched_setaffinity(0, cpu_ids)
+        return sum(greeting.cpus for greeting in self._greetings)
 
     def join(self, head: str, token: str, send: Callable[[str, str], None]) -> None:
         """Let the nodes join the head. `send` gets messages for the driver from then on."""
-        print(head, token, file=self._srun.stdin, flush=True)
-        threading.Thread(target=self._listen, args=(send,), daemon=True).start()
+        self._instruct(f"{head} {token}", send)
+
+    def stand_by(self, send: Callable[[str, str], None]) -> None:
+        """Keep the step without a Ray, so that `scancel` still reaches the driver through `send`."""
+        self._instruct(STAND_BY, send)
 
     def stop(self) -> None:
         assert self._srun.stdin
         with contextlib.suppress(OSError, subprocess.TimeoutExpired):
             self._srun.stdin.close()
             self._srun.wait(STOP_SECONDS)
+
+    def _instruct(self, line: str, send: Callable[[str, str], None]) -> None:
+        print(line, file=self._srun.stdin, flush=True)
+        threading.Thread(target=self._listen, args=(send,), daemon=True).start()
 
     def _listen(self, send: Callable[[str, str], None]) -> None:
         assert self._srun.stdout

@@ -14,11 +14,13 @@ import time
 
 from ..environment import end_session, host_and_port, last_line, private_folder, ray_environment
 from ..machine import available_cpus
-from .allocation import READY, TERMINATED
+from .allocation import READY, STAND_BY, TERMINATED
 
 _TRIES = 6  # in a row; a Ray that ran for long was no failed try
 _LONG_SECONDS = 600.0
 _FREE_PORTS = ("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0")
+# This runs the `ray` command of this Python, which need not be on the PATH.
+_RAY_COMMAND = "from importlib.metadata import distribution; distribution('ray').entry_points['ray'].load()()"
 
 
 def main() -> None:
@@ -33,11 +35,16 @@ def main() -> None:
             pass
         stopping.set()
 
-    print(READY, os.environ["SLURM_LAUNCH_NODE_IPADDR"], flush=True)
+    cpu_ids = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+    greeting = [READY, os.environ["SLURM_LAUNCH_NODE_IPADDR"], available_cpus(), *cpu_ids]
+    os.write(sys.stdout.fileno(), f"{' '.join(map(str, greeting))}\n".encode())
     if not (words := sys.stdin.readline().split()):
         return
     signal.signal(signal.SIGTERM, terminated)
     threading.Thread(target=await_end_of_input, daemon=True).start()
+    if words == [STAND_BY]:
+        stopping.wait()
+        return
     head, token = words
     failures = 0
     while failures < _TRIES:
@@ -58,7 +65,7 @@ def _run_ray(head: str, token: str, stopping: threading.Event) -> str:
     options += [f"--temp-dir={folder}", *_FREE_PORTS, "--block", "--log-color=false"]
     with (folder / "ray.log").open("wb") as log:
         ray = subprocess.Popen(
-            [sys.executable, "-P", "-m", "ray.scripts.scripts", "start", *options],
+            [sys.executable, "-P", "-c", _RAY_COMMAND, "start", *options],
             env=ray_environment(folder, head, ours=True) | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token},
             cwd=folder,
             stdin=subprocess.DEVNULL,

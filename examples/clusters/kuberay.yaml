@@ -1,17 +1,13 @@
 # A study as a RayJob, on workers that the autoscaler adds as runs queue up. It needs KubeRay 1.6 or later.
 #
 # Build the image with `pip install . "ray[default]"` in a clone (job submission needs Ray's dashboard), put its name
-# in both places below, and set rayVersion to the Ray in it. Then:  kubectl apply -f kuberay.yaml
-# The workspace is on a volume, so a retry, or the same job applied again, goes on with the study.
-apiVersion: v1
-kind: PersistentVolumeClaim
-metadata:
-  name: vrptune-workspace
-spec:
-  accessModes: [ReadWriteOnce]
-  resources:
-    requests: {storage: 20Gi}
----
+# in both places below, and set rayVersion to the Ray in it. Then:
+#
+#   kubectl apply -f kuberay-volume.yaml
+#   kubectl apply -f kuberay.yaml
+#
+# The workspace is on that volume, so a retry goes on with the study. To run the job again, delete it with
+# `kubectl delete -f kuberay.yaml`, which leaves the volume, and apply it again.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:

@@ -8,8 +8,8 @@ import time
 
 import psutil
 import pytest
-from processes import TOY_JOB, clean_environment, start_toy_job, wait_until
-from toy_solver import ENTRY, INSTANCE, Listener, run_job, toy_run
+from processes import TOY_JOB, LoopbackCluster, clean_environment, start_toy_job, wait_until
+from toy_solver import ENTRY, INSTANCE, Listener, diary_lines, run_job, toy_run
 
 from vrptune.cluster import guard
 from vrptune.experiments.history import History
@@ -30,6 +30,35 @@ def prepare(notify=None):
         return guarded(*arguments)
 
     task["guarded"] = short_at_first
+"""
+
+# With this, the node named "short" reports one shortage once all its CPUs are at work. Each task notes its times.
+SHORT_NODE = """
+import inspect
+
+def prepare(notify=None):
+    task = next(caller.frame.f_globals for caller in inspect.stack() if caller.function == "perform")
+    guarded, node, diary = task["guarded"], os.environ["NODE"], os.environ["DIARY"]
+
+    def noted(*arguments):
+        began = time.time()
+        note(diary, f"worker {node} {os.getpid()}")
+        time.sleep(0.6)
+        workers = {line for line in open(diary) if line.startswith("worker short")}
+        if node == "short" and len(workers) >= 2 and is_first(diary + ".fault"):
+            note(diary, f"fault {time.time()}")
+            raise sys.modules[guarded.__module__].ShortOfMemory()
+        yield from guarded(*arguments)
+        note(diary, f"task {node} {began} {time.time()}")
+
+    task["guarded"] = noted
+
+def is_first(folder):
+    try:
+        os.mkdir(folder)
+    except FileExistsError:
+        return False
+    return True
 """
 
 
@@ -87,6 +116,36 @@ def test_a_job_finishes_once_the_shortage_is_over(tmp_path):
     (record,), _ = run_job(tmp_path / "short", [run], watcher=listener, workers=1)
     assert record.cost == run_job(tmp_path / "calm", [toy_run()], workers=1)[0][0].cost
     assert sum("short of memory" in text for text in listener.said) >= 5
+
+
+@pytest.mark.slow
+def test_a_node_that_was_short_of_memory_itself_gets_half_as_many_tasks(tmp_path, monkeypatch):
+    """It has two CPUs, so after its pause it runs one task at a time. The other node still runs two."""
+    diary, listener = tmp_path / "diary", Listener()
+    solver = Solver("short", Snapshot({"entry.py": (ENTRY + SHORT_NODE).encode()}))
+    runs = [RunSpec(solver, INSTANCE, seed) for seed in range(50)]
+    with LoopbackCluster() as cluster:
+        monkeypatch.setenv("RAY_AUTH_TOKEN", cluster.token)
+        for name in ("short", "well"):
+            cluster.tell("add", cpus=2, NODE=name, DIARY=str(diary))
+        records, _ = run_job(tmp_path / "workspace", runs, watcher=listener, workers=None, cluster=cluster.address)
+    assert not any(record.error for record in records)
+    (notice,) = [text for text in listener.said if "Nothing is lost" in text]
+    assert "no new run for 1 s, and then 1 at a time" in notice
+
+    fault = float(diary_lines(diary, "fault")[0][0])
+
+    def tasks_after_the_fault(node):
+        spans = [(float(began), float(ended)) for name, began, ended in diary_lines(diary, "task") if name == node]
+        return [span for span in spans if span[0] > fault]
+
+    def most_at_once(spans):
+        return max(sum(began <= moment < ended for began, ended in spans) for moment, _ in spans)
+
+    # A task that Ray starts in the instant of the fault may finish before it can be taken back.
+    on_short = [span for span in tasks_after_the_fault("short") if span[0] > fault + 0.5]
+    assert min(on_short)[0] >= fault + 1
+    assert (most_at_once(on_short), most_at_once(tasks_after_the_fault("well"))) == (1, 2)
 
 
 @pytest.mark.parametrize(("share", "blamed"), [(0.1, guard.ShortOfMemory), (0.6, guard.SolverFault)])

@@ -129,7 +129,7 @@ def start_slurm(folder):
 
 def submit(folder, name, *arguments):
     """The job gets one of the two CPUs of each node."""
-    options = ["--parsable", "--nodes=2", "--ntasks=2", f"--chdir={folder}", f"--output={name}.log"]
+    options = ["--parsable", "--nodes=2", "--ntasks=2", "--mincpus=1", f"--chdir={folder}", f"--output={name}.log"]
     return ask("sbatch", *options, EXAMPLE, *arguments, env=clean_environment(TMPDIR=str(folder / "tmp")))
 
 
