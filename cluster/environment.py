@@ -147,7 +147,7 @@ def settle_agent_ports() -> None:
     """
     try:
         from ray._private.node import Node
-        from ray._raylet import persist_port
+        from ray._raylet import persist_port  # type: ignore[attr-defined]
 
         start_raylet = Node.start_raylet
     except (ImportError, AttributeError):
