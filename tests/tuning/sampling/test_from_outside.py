@@ -44,13 +44,15 @@ def finished(workspace, url=None):
 
 def test_trials_arrive_in_the_dashboard_and_a_second_command_adds_a_guess(tmp_path):
     pytest.importorskip("optuna_dashboard")
-    words = (*STUDY, "--trials=100000", "--workers=1")
+    words = (*STUDY, "--trials=100000", "--workers=1", "--name=still running")
     with started(tmp_path, *words) as job:
         wait_until(lambda: finished(tmp_path))
         with started(tmp_path, "ui", "--optuna", "--no-browser") as ui:
             address = ui.stdout.readline().split()[3]
             assert address.startswith("http://127.0.0.1:")
-            with visited(f"{address}/dashboard/studies/0/trials") as page:
+            with visited(address) as page:
+                page.get_by_text("still running").wait_for(timeout=60_000)
+                page.goto(f"{address}/dashboard/studies/0/trials")
                 page.get_by_text("Complete").first.wait_for(timeout=60_000)
                 later = len(trials_in(tmp_path)) + 1
                 wait_until(lambda: len(finished(tmp_path)) > later)
