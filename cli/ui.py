@@ -18,10 +18,10 @@ def ui(
     port: Annotated[
         int | None, Option(metavar="N", min=1, max=65535, help="On 127.0.0.1 (5000; for Optuna 8080).")
     ] = None,
-    optuna: Annotated[bool, Option("--optuna", help="Open optuna-dashboard on the latest study.")] = False,
+    optuna: Annotated[bool, Option("--optuna", help="Open optuna-dashboard on the workspace's studies.")] = False,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
 ) -> None:
-    """Open MLflow's page on the workspace's runs, or Optuna's on its latest study, until Ctrl-C.
+    """Open MLflow's page on the workspace's runs, or Optuna's on its studies, until Ctrl-C.
 
     Examples:
       vrptune ui --workspace results --port 5001
@@ -43,6 +43,8 @@ def ui(
         name, page = "MLflow", mlflow_page(workspace, port, TerminalWatcher())
     with page as (address, server):
         show(f"{name} is at {address} (Ctrl-C stops it)")
+        if optuna:
+            show("This page keeps no notes or other edits. For those, run optuna-dashboard on a study's optuna.log.")
         sys.stdout.flush()
         has_screen = sys.platform == "darwin" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
         if has_screen and not no_browser:

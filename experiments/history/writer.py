@@ -128,6 +128,10 @@ class HistoryWriter(History):
                 "INSERT OR IGNORE INTO trial_runs VALUES (?, ?, ?)", ((job_id, key, trial) for key in keys)
             )
 
+    def clear_trial(self, job_id: str, trial: str) -> None:
+        """Take all runs out of a trial. They stay runs of the job."""
+        self._rows("DELETE FROM trial_runs WHERE job = ? AND trial = ?", [job_id, storable(trial)])
+
     def add_instance(self, instance: "Instance") -> None:
         if not self._rows("SELECT 1 FROM instances WHERE key = ?", [instance.key]):
             self._insert("instances", key=instance.key, content=instance.to_bytes())

@@ -71,8 +71,8 @@ def _check(database: sqlite3.Connection) -> None:
     """SQLite checks its own structure, but not what the rows hold."""
     if (verdict := database.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
         raise ValueError(" ".join(verdict.split()))
-    for name, table in TABLES.items():
-        database.execute(f"SELECT {', '.join(table.columns)} FROM {name} LIMIT 1")  # It fails if one is missing.
+    for name, expected in TABLES.items():
+        database.execute(f"SELECT {', '.join(expected.columns)} FROM {name} LIMIT 1")  # It fails if one is missing.
     for table, column, target in _REFERENCES:
         if database.execute(
             f"SELECT 1 FROM {table} WHERE {column} NOT NULL AND {column} NOT IN (SELECT {target})"

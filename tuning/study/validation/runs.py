@@ -132,7 +132,10 @@ def _run(job: Job, cases: Sequence[tuple[Case, int]], runs: dict[str, list[RunSp
     # The rivals take turns to go first, so a machine that slows down for a while slows both alike.
     order = [(labels[(pair + turn) % len(labels)], pair) for pair in range(pairs) for turn in range(len(labels))]
     job.charge_as = "validation_charge"
-    made = run_variants(job, [(f"validation of the {label}", runs[label][pair]) for label, pair in order])
+    trials = {label: f"validation of the {label}" for label in LABELS}
+    for trial in trials.values():  # An extended study may have another winner now, and other seeds.
+        job.history.clear_trial(job.id, trial)
+    made = run_variants(job, [(trials[label], runs[label][pair]) for label, pair in order])
     records = dict(zip(order, made, strict=True))
     ordered = [records[label if label in runs else "baseline", pair] for label in LABELS for pair in range(pairs)]
     counts = [count for _, count in cases]
