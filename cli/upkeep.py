@@ -63,7 +63,7 @@ def merge(
     from ..experiments import history
 
     merged = history.merge(workspace, [source.expanduser() for source in sources])
-    _rewrite_files(workspace, {job for one in merged for job in one.changed_jobs})
+    _write_missing_reports(workspace)
     if as_json:
         print_json({"merged": [asdict(one) for one in merged]})
     else:
@@ -147,14 +147,16 @@ def _print_deletion(plan: "Deletion", is_done: bool) -> None:
         show("Nothing was deleted. Add --yes to do it.")
 
 
-def _rewrite_files(workspace: Path | None, job_ids: set[str]) -> None:
-    """The files that came with a merged job may be missing or outdated, and they name the other workspace's paths."""
+def _write_missing_reports(workspace: Path | None) -> None:
+    """These are the reports of the jobs that this merge has changed, or an earlier one that was interrupted."""
     from ..experiments.history import History
+    from ..experiments.workspace import REPORT_FILE
 
     with History(workspace) as history:
-        for job in map(history.job, sorted(job_ids)):
-            if job.result and job.kind in WRITERS:
-                write_files(history, job, history.job_folder(job.id))
+        for job in history.jobs():
+            folder = history.job_folder(job.id)
+            if job.result and job.kind in WRITERS and not (folder / REPORT_FILE).exists():
+                write_files(history, job, folder)
 
 
 def _update_mlflow(workspace: Path | None) -> None:

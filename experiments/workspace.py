@@ -17,6 +17,7 @@ DEFAULT_WORKSPACE = "vrptune-workspace"
 HISTORY_FILE = "history.db"
 MLFLOW_FILE = "mlflow.db"
 REPORT_FILE = "report.html"  # Each job has one in its folder.
+PRESET_FILE = "winner.toml"  # Each study has one in its folder.
 ARTIFACT_FOLDER = "mlflow-artifacts"
 
 WorkspaceName = str | PathLike[str] | None

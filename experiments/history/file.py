@@ -67,7 +67,7 @@ def _migrate(database: sqlite3.Connection, workspace: Path) -> None:
             f"an older vrptune is running job {running[0]} in {workspace}; wait until it ends, or use another workspace"
         )
     upgrade(database, workspace)
-    remove_side_files(workspace)
+    remove_side_files(database, workspace)
 
 
 def connect(path: Path, *options: str) -> sqlite3.Connection:

@@ -238,7 +238,7 @@ class HistoryWriter(History):
         """It replaces a failed run of that key. If another command has stored the run meanwhile, that one stays."""
         instance = run.instance
         with self.transaction():
-            failed = self._rows("SELECT job FROM runs WHERE key = ? AND error IS NOT NULL", [key])
+            failed = self._rows("SELECT job, asked_as FROM runs WHERE key = ? AND error IS NOT NULL", [key])
             if failed:
                 self._rows("DELETE FROM runs WHERE key = ?", [key])
             self.add_instance(instance)
@@ -265,6 +265,7 @@ class HistoryWriter(History):
                 solution=solution,
                 solution_line=solution_line,
                 retried=bool(failed),
+                asked_as=failed[0][1] if failed else None,
             )
             if (
                 is_new

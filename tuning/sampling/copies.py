@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -17,57 +17,60 @@ from ...experiments.runs import canonical
 from .record import GUESS, StudyRecord
 from .storage import OPTUNA_FILE, journal, quietly, study_name
 
-OUTDATED_FILE = "optuna-outdated.log"
-
 
 class StudyCopy:
-    """`numbers` has each recorded trial's number in the storage. They differ once others have enqueued trials there."""
+    """A trial's number in the storage differs from that in the record once others have enqueued trials there."""
 
     def __init__(self, storage: BaseStorage, job_id: str, record: StudyRecord) -> None:
         """The study is created if the storage has none of its name."""
         self.storage, self._job_id, self._name = storage, job_id, study_name(job_id)
         self._directions = [StudyDirection.MINIMIZE] * len(record.metrics)
+        self.stored_numbers: dict[int, int] = {}  # Each trial's number in the storage, by its number in the record.
+        self._finished: set[int] = set()  # These trials of the record need no further update.
+        self.agrees = True  # This is False if the storage holds results that the record does not have.
         self._open(record)
 
     @property
     def attributes(self) -> dict[str, Any]:
         return self.storage.get_study_user_attrs(self._study_id)
 
-    def match(self, record: StudyRecord) -> bool:
-        """Find the recorded trials in the storage. Return False if it holds results that the record does not have."""
+    def reread(self, record: StudyRecord) -> None:
+        """Find out which of the recorded trials the storage has, and whether it agrees with the record."""
         unmatched = defaultdict(list)
         for trial in record.trials:
             unmatched[_content_of(trial)].append(trial)
-        self.numbers: dict[int, int] = {}
-        self._finished: set[int] = set()
+        self.stored_numbers.clear()
+        self._finished.clear()
         agrees = self.storage.get_study_directions(self._study_id) == self._directions
         for stored in self.storage.get_all_trials(self._study_id, deepcopy=False):
             if stored.state == TrialState.WAITING:
                 continue
             if candidates := unmatched[_content_of(stored)]:
                 trial = candidates.pop(0)
-                self.numbers[trial.number] = stored.number
+                self.stored_numbers[trial.number] = stored.number
                 if stored.state.is_finished():
                     self._finished.add(trial.number)
                     agrees = agrees and _have_one_result(stored, trial)
             elif "settings" in stored.user_attrs:  # A trial without them is a user's own, and does no harm.
                 agrees = False
-        return agrees
+        self.agrees = agrees
 
     def update(self, record: StudyRecord) -> None:
-        """Write what the storage lacks. After an error, call `match` before the next update."""
+        """Write what the storage lacks. After an error, call `reread` before the next update."""
         for trial in record.trials:
-            if trial.number not in self.numbers:
+            if trial.number not in self.stored_numbers:
                 self._add(trial)
             elif trial.state.is_finished() and trial.number not in self._finished:
-                self._fill_in(self.numbers[trial.number], trial)
+                self._fill_in(self.stored_numbers[trial.number], trial)
             if trial.state.is_finished():
                 self._finished.add(trial.number)
         attributes = {"job": self._job_id, **record.attributes}
         if "winner" in attributes:
-            attributes["winner"] = self.numbers[attributes["winner"]]
+            attributes["winner"] = self.stored_numbers[attributes["winner"]]
             estimates = attributes["estimates"].items()
-            attributes["estimates"] = {str(self.numbers[int(number)]): estimate for number, estimate in estimates}
+            attributes["estimates"] = {
+                str(self.stored_numbers[int(number)]): estimate for number, estimate in estimates
+            }
         self.set_attributes(attributes)
 
     def set_attributes(self, attributes: Mapping[str, Any]) -> None:
@@ -84,18 +87,21 @@ class StudyCopy:
 
     def set_aside(self, record: StudyRecord) -> str:
         """Keep the stored study under another name, and begin a new one with its guesses. Return that name."""
-        guesses, name = self.guesses(), f"{self._name} until {datetime.now():%Y-%m-%d %H:%M:%S.%f}"
+        guesses, name = self.guesses(), f"{self._name}-until-{_now()}"
         with quietly():
             optuna.copy_study(
                 from_study_name=self._name, from_storage=self.storage, to_storage=self.storage, to_study_name=name
             )
             optuna.delete_study(study_name=self._name, storage=self.storage)
-            study = self._open(record)
-            for guess in guesses.values():
-                study.enqueue_trial(guess)
+        self._open(record)
+        self.enqueue(guesses.values())
         return name
 
-    def _open(self, record: StudyRecord) -> optuna.Study:
+    def enqueue(self, guesses: Iterable[dict[str, Any]]) -> None:
+        for guess in guesses:
+            optuna.load_study(study_name=self._name, storage=self.storage).enqueue_trial(guess)
+
+    def _open(self, record: StudyRecord) -> None:
         with quietly():
             study = optuna.create_study(
                 study_name=self._name, storage=self.storage, directions=self._directions, load_if_exists=True
@@ -103,8 +109,7 @@ class StudyCopy:
             if study.metric_names is None and study.directions == self._directions:
                 study.set_metric_names(record.metrics)
         self._study_id = self.storage.get_study_id_from_name(self._name)
-        self.agrees = self.match(record)
-        return study
+        self.reread(record)
 
     def _add(self, trial: FrozenTrial) -> None:
         """A guess takes the place in which it was enqueued."""
@@ -112,10 +117,10 @@ class StudyCopy:
         places = [] if guess is None else [number for number, each in self.guesses().items() if each == guess]
         if places:
             self._fill_in(places[0], trial)
-            self.numbers[trial.number] = places[0]
+            self.stored_numbers[trial.number] = places[0]
         else:
             trial_id = self.storage.create_new_trial(self._study_id, trial)
-            self.numbers[trial.number] = self.storage.get_trial_number_from_id(trial_id)
+            self.stored_numbers[trial.number] = self.storage.get_trial_number_from_id(trial_id)
 
     def _fill_in(self, number: int, trial: FrozenTrial) -> None:
         """The state comes last, so a trial that is cut short here is filled in again."""
@@ -145,14 +150,20 @@ def copy_in_folder(folder: Path, job_id: str, record: StudyRecord) -> StudyCopy:
         except (ValueError, KeyError, TypeError, AssertionError):  # Optuna has no error of its own for a bad line.
             copy = None
         if copy is None or not copy.agrees or len(copy.storage.get_all_studies()) > 1:
-            file.replace(folder / OUTDATED_FILE)
+            guesses = copy.guesses() if copy else {}
+            file.replace(folder / f"optuna-until-{_now()}.log")
             copy = StudyCopy(journal(file), job_id, record)
+            copy.enqueue(guesses.values())
         copy.update(record)
     return copy
 
 
+def _now() -> str:
+    return f"{datetime.now():%Y%m%d-%H%M%S-%f}"
+
+
 def _content_of(trial: FrozenTrial) -> str:
-    """Return what identifies a trial in every storage. A refused guess has no settings."""
+    """Return what identifies a trial in every storage: its settings, or for a refused guess, what was enqueued."""
     return canonical(trial.user_attrs.get("settings") or [trial.system_attrs.get(GUESS)])
 
 

@@ -17,7 +17,7 @@ POLL_SECONDS = 0.5
 RETRY_SECONDS = 5.0
 PATIENCE_SECONDS = 30.0  # The search waits this long at most for a storage that neither answers nor refuses.
 STOP_SECONDS = 2.0
-CREATED = "job_created"  # This attribute of a study tells it from the same study of another workspace.
+CREATED = "job_created"  # When the job was first started. The same job of another workspace has another time.
 
 
 class Exporter:
@@ -26,6 +26,7 @@ class Exporter:
     def __init__(self, job: Job, storage: Storage) -> None:
         self._job, self._storage = job, storage
         self._record = StudyRecord.of(job.events)
+        # The newest events may not be stored yet. They are then applied twice, which changes nothing.
         self._position = job.history.count_events(job.id)
         self._guesses: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
         self._passed_on: set[int] = set()
@@ -50,14 +51,14 @@ class Exporter:
     def guesses(self, wait: bool) -> list[dict[str, Any]]:
         """Return the trials that others have enqueued since the last call. With `wait`, look for them now."""
         if wait and not self._is_down:
-            self._export()
+            self._export_now()
         return [self._guesses.get() for _ in range(self._guesses.qsize())]
 
     def finish(self) -> None:
         """Copy what is left. The job's folder gets a copy too, so that it is complete without the user's storage."""
         self._stopping.set()
-        is_complete = self._export()
-        if is_complete and self._storage.is_ours:
+        is_complete = self._export_now()
+        if is_complete and self._storage.is_in_job_folder:
             return
         job = self._job
         in_folder = copy_in_folder(job.folder, job.id, StudyRecord.of(job.events))
@@ -68,7 +69,7 @@ class Exporter:
 
     def _open(self) -> StudyCopy:
         job = self._job
-        if self._storage.is_ours:
+        if self._storage.is_in_job_folder:
             return copy_in_folder(job.folder, job.id, self._record)
         copy = StudyCopy(self._storage.open(job.folder), job.id, self._record)
         if not copy.agrees:
@@ -99,31 +100,36 @@ class Exporter:
         while not self._stopping.wait(RETRY_SECONDS if self._is_down else POLL_SECONDS):
             self._export()
 
-    def _export(self) -> bool:
-        """Copy the events that the history has stored since the last time. Return whether that succeeded."""
-        if not self._turn.acquire(timeout=PATIENCE_SECONDS):
-            return False
-        try:
-            events = self._job.history.events(self._job.id, self._position)
-            self._position += len(events)
-            self._record.apply(events)
-            if self._is_down:
-                self.copy.match(self._record)
-            if events or self._is_down:
-                self.copy.update(self._record)
-            self._pass_on_guesses()
-        except Exception as error:  # Whatever the storage's trouble is, the study goes on.
-            if not self._is_down:
-                cause = self._storage.cause(error)
-                self._job.watcher.say(f"The Optuna storage is down ({cause}). The study goes on, and no run is lost.")
-            self._is_down = True
-        else:
-            if self._is_down:
-                self._job.watcher.say("The Optuna storage is back, and up to date.")
-            self._is_down = False
-        finally:
-            self._turn.release()
-        return not self._is_down
+    def _export_now(self) -> bool:
+        """Export once more, and return whether that succeeded in time."""
+        attempt = threading.Thread(target=self._export, daemon=True)
+        attempt.start()
+        attempt.join(PATIENCE_SECONDS)
+        return not attempt.is_alive() and not self._is_down
+
+    def _export(self) -> None:
+        with self._turn:
+            was_down = self._is_down
+            try:
+                self._copy_new_events()
+            except Exception as error:  # Whatever the storage's trouble is, the study goes on.
+                self._is_down = True
+                news = f"is down ({self._storage.cause(error)}). The study goes on, and no run is lost."
+            else:
+                self._is_down = False
+                news = "is back, and up to date."
+            if self._is_down != was_down:
+                self._job.watcher.say(f"The Optuna storage {news}")
+
+    def _copy_new_events(self) -> None:
+        events = self._job.history.events(self._job.id, self._position)
+        self._position += len(events)
+        self._record.apply(events)
+        if self._is_down:
+            self.copy.reread(self._record)
+        if events or self._is_down:
+            self.copy.update(self._record)
+        self._pass_on_guesses()
 
     def _pass_on_guesses(self) -> None:
         for number, guess in self.copy.guesses().items():

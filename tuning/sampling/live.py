@@ -40,7 +40,7 @@ class LiveStudy(Source):
             self._trials = StudyTrials(study_name(job.id), ledger, sampler, job.events)
 
     @property
-    def numbers(self) -> Mapping[int, int]:
+    def recorded_numbers(self) -> Mapping[int, int]:
         """Return the recorded Optuna trial's number for each of the ledger's trials."""
         return self._trials.numbers
 
@@ -107,8 +107,8 @@ class LiveStudy(Source):
             self.tell(rows[number])
         finalists = [row for row in rows if row["status"] == "finalist"]
         names = ("relative_cost", "cpu_seconds", "runs")
-        estimates = {self.numbers[row["trial"]]: {name: row[name] for name in names} for row in finalists}
-        wanted = json.loads(json.dumps({"winner": self.numbers[winner], "estimates": estimates, **attributes}))
+        estimates = {self.recorded_numbers[row["trial"]]: {name: row[name] for name in names} for row in finalists}
+        wanted = json.loads(json.dumps({"winner": self.recorded_numbers[winner], "estimates": estimates, **attributes}))
         if wanted != StudyRecord.of(self._job.events).attributes:  # Repeating a finished study adds no event.
             self._job.events.add({"optuna_attributes": wanted})
         self._job.save()
@@ -131,7 +131,10 @@ class LiveStudy(Source):
             self._job.watcher.say(f"An enqueued trial is left out: {refusal}.")
 
     def _begin_the_record(self, storage: Storage) -> None:
-        """Formats 1 and 2 kept the Optuna study only in its storage, so a study of theirs is taken in from there."""
+        """Record the study's metrics. If it has runs already, it is of format 1 or 2, and its trials are taken in too.
+
+        Those formats kept the Optuna study only in its storage.
+        """
         events = self._job.events
         events.add({"optuna_metrics": self._metrics})
         if self.ledger.requests:

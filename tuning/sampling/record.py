@@ -16,7 +16,7 @@ GUESS = "fixed_params"  # Optuna keeps the parameters of an enqueued trial in th
 
 @dataclass
 class StudyRecord:
-    """`trials` are in the order of their numbers. `sampler_state` has the system attributes of the study."""
+    """`trials` are in the order of their numbers, and `attributes` names the winner and finalists by those numbers."""
 
     metrics: list[str] = field(default_factory=list)
     trials: list[FrozenTrial] = field(default_factory=list)
@@ -35,7 +35,10 @@ class StudyRecord:
                 case {"optuna_metrics": metrics}:
                     self.metrics = metrics
                 case {"optuna_trial": {"number": number} as stored}:
-                    self.trials[number : number + 1] = [_trial_of(stored)]
+                    if number < len(self.trials):
+                        self.trials[number] = _trial_of(stored)
+                    else:
+                        self.trials.append(_trial_of(stored))
                 case {"optuna_attributes": attributes}:
                     self.attributes |= attributes
                 case {"optuna_sampler": state}:

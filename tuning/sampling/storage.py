@@ -1,4 +1,4 @@
-"""Where a job's Optuna study is kept: a journal file in the job's folder, or the user's own storage."""
+"""Where a job's Optuna study is copied to: a journal file in the job's folder, or the user's own storage."""
 
 import contextlib
 import json
@@ -20,7 +20,7 @@ from ...cluster import redacted
 from ...solver.errors import InputError
 
 OPTUNA_FILE = "optuna.log"
-POINTER_FILE = "optuna-storage.txt"  # the URL, without a password, while a database holds the only copy
+POINTER_FILE = "optuna-storage.txt"  # It has the URL, without a password, until the folder has its own copy.
 OUTAGES = (SQLAlchemyError, optuna.exceptions.StorageInternalError, OSError, json.JSONDecodeError)
 STALE_LOCK_SECONDS = 3  # a kill leaves the journal's lock behind, and Optuna would wait 30 s for it
 _POSTGRESQL_TIMEOUTS = {"connect_timeout": 5, "tcp_user_timeout": 15_000}
@@ -40,7 +40,7 @@ class Storage:
         self._opened = given if isinstance(given, BaseStorage) else None
 
     @property
-    def is_ours(self) -> bool:
+    def is_in_job_folder(self) -> bool:
         return self._given is None
 
     def label(self, folder: Path) -> str:
@@ -94,7 +94,9 @@ class Storage:
         return text.replace(self._url.password, "***") if self._url and self._url.password else text
 
     def refusal(self, folder: Path, error: BaseException) -> InputError:
-        cure = "delete it, since the history can rebuild it" if self.is_ours else "check the URL and the server"
+        cure = (
+            "delete it, since the history can rebuild it" if self.is_in_job_folder else "check the URL and the server"
+        )
         return InputError(f"storage {self.label(folder)}: it cannot be opened ({self.cause(error)}); {cure}")
 
     def point_to(self, folder: Path) -> None:

@@ -82,7 +82,7 @@ class StudyTrials:
         """
         self._study.enqueue_trial(dict(guess), skip_if_exists=once)
         if not self._study.get_trials(deepcopy=False, states=[TrialState.WAITING]):
-            return None
+            return None  # Optuna has skipped it.
         asked = self._study.ask()
         try:
             candidate = self._space.guess(guess)

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-PRESET_FILE = "winner.toml"
+from ...experiments.workspace import PRESET_FILE
+
 _REPEATED_FLAGS = {"columns": "--column", "units": "--unit"}
 
 

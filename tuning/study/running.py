@@ -13,11 +13,12 @@ from threadpoolctl import threadpool_limits
 from ...experiments.history import History
 from ...experiments.job_options import JobOptions
 from ...experiments.jobs import Job, duration
+from ...experiments.workspace import PRESET_FILE
 from ...solver.errors import InputError
 from ..sampling import OPTUNA_FILE, make_sampler, study_name
 from . import built_in
 from .budgeting import warning_about
-from .commands import PRESET_FILE, commands
+from .commands import commands
 from .definition import NEEDS_A_RACE, Study
 from .driver import Driver
 from .earlier import KIND, differences, introduction
@@ -142,7 +143,8 @@ def _finish(driver: Driver, result: dict[str, Any]) -> Tuned:
     """Store the result, write the job's files from it, and return all that the caller gets."""
     study, job, copy = driver.study, driver.job, driver.live.exporter.copy
     for row in (*result["trials"], result["winner"]):
-        row["optuna_trial"] = copy.numbers[driver.live.numbers[row["trial"]]]
+        recorded_number = driver.live.recorded_numbers[row["trial"]]
+        row["optuna_trial"] = copy.stored_numbers[recorded_number]
     for row in result["trials"]:
         job.log_trial(str(row["trial"]), row["printed"], [], row["relative_cost"])
     result["optuna"] = {"storage": study.storage.label(job.folder), "study": study_name(job.id)}

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...runs import content_hash
 from ..results import with_new_keys
 from .courses import Course, courses_of
+from .measurements import new_keys
 from .rows import Row, first_row, insert, rows
 
 _TABLES_OF_A_COURSE = ("events", "trials", "trial_runs", "cpu_speeds")  # A trial's number means nothing in another.
@@ -50,12 +50,11 @@ def _instance_rank(instance: Row) -> tuple[Any, ...]:
 
 
 class Copier:
-    """`taken` has the jobs whose course is now the source's: their ids in the source, by their ids here."""
+    """Copies one source. `taken` maps the id of each job whose course came from the source to its id in the source."""
 
     def __init__(self, name: str, source: sqlite3.Connection, target: sqlite3.Connection) -> None:
         self._source, self._target = source, target
         self._content_ids: dict[tuple[str, int], int] = {}
-        self._job_ids: dict[str, str] = {}
         self._new_keys: dict[str, str] = {}
         self.counts = Merged(name)
         self.taken: dict[str, str] = {}
@@ -65,11 +64,15 @@ class Copier:
         self._copy_instances()
         for row in self._better("checkpoints", ["family", "i_ils", "restart"], _checkpoint_rank):
             insert(self._target, "checkpoints", self._with_our_content_ids(row))
-        self._choose_run_keys()
-        for job in list(rows(self._source, "jobs")):
-            self._copy_job(job)
+        # The runs come before the jobs, because jobs are compared by their runs.
+        self._new_keys = new_keys(self._source, self._target)
+        owners = {}
         for run in rows(self._source, "runs"):
-            self._copy_run(run)
+            if key := self._copy_run(run):
+                owners[key] = run["job"]
+        job_ids = {job["id"]: self._copy_job(job) for job in rows(self._source, "jobs")}
+        changes = ((job_ids[owner], key) for key, owner in owners.items() if job_ids[owner] != owner)
+        self._target.executemany("UPDATE runs SET job = ? WHERE key = ?", changes)
 
     def _copy_solvers(self) -> None:
         count_versions = "SELECT count(DISTINCT version) FROM solver_files"
@@ -88,31 +91,14 @@ class Copier:
         for row in self._better("instance_records", ["instance_key"], lambda record: (record["given"],)):
             insert(self._target, "instance_records", row)
 
-    def _choose_run_keys(self) -> None:
-        """Two measurements of one key are two runs, so the one that comes second gets a key of its own.
-
-        A measurement is known by the key that its job computes and the moment at which it was stored.
-        """
-        query = "SELECT key, coalesce(asked_as, key), created FROM runs WHERE time_limit NOT NULL AND error IS NULL"
-        for key, asked_as, created in self._source.execute(query):
-            own_key = content_hash(asked_as, created)
-            holder = first_row(self._target, "runs", key=asked_as)
-            if holder and holder["created"] == created:
-                key_here = asked_as
-            elif (holder and holder["error"] is None) or first_row(self._target, "runs", key=own_key):
-                key_here = own_key
-            else:
-                key_here = key
-            if key_here != key:
-                self._new_keys[key] = key_here
-
-    def _copy_job(self, job: Row) -> None:
+    def _copy_job(self, job: Row) -> str:
+        """Unite the job with a related course of ours, or else add it. Return its id here."""
         theirs = Course.read(self._source, job | {"merged": 1}, self._new_keys)
         courses = courses_of(self._target, job)
         containing = [course for course in courses if course.contains(theirs)]
         contained = [course for course in courses if theirs.contains(course)]
         same = [course for course in containing if course in contained]
-        if related := same or containing or contained:
+        if related := same or containing or contained:  # In this order, merging again finds the same course.
             job_id = related[0].id
             self._unite(related[0], theirs)
         else:
@@ -121,29 +107,29 @@ class Copier:
             self._take_course(theirs, job_id)
             self.counts.jobs += 1
             self.counts.changed_jobs.append(job_id)
-        self._job_ids[theirs.id] = job_id
 
+        # A CPU model that only the other course has met keeps its speed, since its runs are now the job's too.
         for table in ("job_tags", "job_runs", "job_families", "cpu_speeds"):
             self._copy_job_rows(table, theirs.id, job_id)
         our_name = first_row(self._target, "job_names", job=job_id)
         for name in rows(self._source, "job_names", job=theirs.id):
             if not our_name or (name["given"], name["name"]) > (our_name["given"], our_name["name"]):
                 insert(self._target, "job_names", name | {"job": job_id})
+        return job_id
 
     def _unite(self, ours: Course, theirs: Course) -> None:
         """One of the two contains the other. Keep the longer course, and the better of their results."""
         has_better_result = theirs.result_rank() > ours.result_rank()
-        is_longer = not ours.contains(theirs)
-        is_as_long = theirs.contains(ours)
-        if is_longer or (is_as_long and has_better_result):
+        are_level = ours.contains(theirs) and theirs.contains(ours)
+        takes_course = has_better_result if are_level else theirs.contains(ours)
+        if takes_course:
             self._take_course(theirs, ours.id)
-        elif not has_better_result:
-            return
+
         if has_better_result:
             result, runs = self._result_of(theirs, ours.id), theirs.job["result_runs"]
         else:
             result, runs = ours.job["result"], ours.job["result_runs"]
-        if ours.id in self.taken or result != ours.job["result"]:
+        if takes_course or result != ours.job["result"]:
             self._target.execute("UPDATE jobs SET result = ?, result_runs = ? WHERE id = ?", [result, runs, ours.id])
             self.counts.updated_jobs += 1
             self.counts.changed_jobs.append(ours.id)
@@ -158,6 +144,7 @@ class Copier:
         self.taken[job_id] = theirs.id
 
     def _result_of(self, theirs: Course, job_id: str) -> str | None:
+        """A result names its runs by their keys, and its files and its Optuna study by the job's id."""
         result = theirs.job["result"]
         return result and with_new_keys(result, self._new_keys).replace(theirs.id, job_id)
 
@@ -168,7 +155,8 @@ class Copier:
                 row["run"] = self._new_keys.get(row["run"], row["run"])
             insert(self._target, table, row, "IGNORE")
 
-    def _copy_run(self, run: Row) -> None:
+    def _copy_run(self, run: Row) -> str | None:
+        """Return the run's key here, or None if ours stays."""
         their_key, asked_as = run["key"], run["asked_as"] or run["key"]
         key = self._new_keys.get(their_key, their_key)
         run |= {"key": key, "asked_as": None if key == asked_as else asked_as, "merged": 1}
@@ -176,14 +164,15 @@ class Copier:
         self.counts.runs += ours is None
         self.counts.runs_already_here += ours is not None
         if ours and _run_rank(run) <= _run_rank(ours):
-            return
+            return None
         del run["id"]  # It gets a new one, so that the copy to MLflow comes to it.
-        run |= {"job": self._job_ids[run["job"]], "retried": ours is not None}
+        run["retried"] = bool(run["retried"] or ours)
         insert(self._target, "runs", self._with_our_content_ids(run))
         for table in ("curves", "run_seconds"):
             self._target.execute(f"DELETE FROM {table} WHERE run = ?", [key])
             for row in rows(self._source, table, run=their_key):
                 insert(self._target, table, row | {"run": key})
+        return key
 
     def _better(self, table: str, key: list[str], rank: Callable[[Row], tuple[Any, ...]]) -> Iterator[Row]:
         """Yield the source's rows that are new, or that outrank ours."""

@@ -14,26 +14,31 @@ from ...runs import content_hash, id_of_job
 from ..schema import JOB_TABLES
 from .rows import Row, rows
 
+# These events only describe a study's state, from estimates. Merely repeating its command may add one.
+_NOTES = ('{"optuna_', '{"lead"')
+
 
 @dataclass(frozen=True)
 class Course:
-    """A job's row, its events as text, and the keys of its successful runs with a time limit."""
+    """A job's row, its decisions as the text of their events, and the keys of its runs with a time limit."""
 
     job: Row
-    events: list[str]
+    decisions: list[str]
     measurements: frozenset[str]
     runs: int
+    last_retry: float  # This is when a failed run was last replaced, or 0.
 
     @classmethod
     def read(cls, database: sqlite3.Connection, job: Row, new_keys: Mapping[str, str]) -> "Course":
         """`new_keys` has the run keys that differ between this database and the merged history."""
         query = "SELECT content FROM events WHERE job = ? ORDER BY number"
-        events = [text for (text,) in database.execute(query, [job["id"]])]
-        query = """SELECT key, time_limit IS NOT NULL AND error IS NULL
+        decisions = [text for (text,) in database.execute(query, [job["id"]]) if not text.startswith(_NOTES)]
+        query = """SELECT key, time_limit IS NOT NULL, retried * created
             FROM job_runs CROSS JOIN runs ON key = run WHERE job_runs.job = ?"""
         runs = database.execute(query, [job["id"]]).fetchall()
-        measurements = frozenset(new_keys.get(key, key) for key, is_measurement in runs if is_measurement)
-        return cls(job, events, measurements, len(runs))
+        measurements = frozenset(new_keys.get(key, key) for key, is_measurement, _ in runs if is_measurement)
+        last_retry = max((moment for *_, moment in runs), default=0.0)
+        return cls(job, decisions, measurements, len(runs), last_retry)
 
     @property
     def id(self) -> str:
@@ -46,17 +51,19 @@ class Course:
 
     @property
     def branch_id(self) -> str:
-        """Return an id for this course as a branch. It is the same in every workspace."""
+        """Return an id for this course when it becomes a branch. Every workspace that does so now gives the same."""
         return content_hash(self.main_id, self.job["created"], self.job["updated"], self.runs)[:12]
 
     def contains(self, other: "Course") -> bool:
-        return self.events[: len(other.events)] == other.events and self.measurements >= other.measurements
+        return self.decisions[: len(other.decisions)] == other.decisions and self.measurements >= other.measurements
 
     def result_rank(self) -> tuple[Any, ...]:
         """Of two results, the one of higher rank stays. A study's later result replaces its earlier ones."""
         job = self.job
+        extent = len(self.decisions), job["result_runs"] or 0
+        knows_all_retries = self.last_retry <= job["updated"]
         is_own = not job["merged"]
-        return job["result"] is not None, len(self.events), job["result_runs"] or 0, is_own, job["updated"]
+        return job["result"] is not None, extent, knows_all_retries, is_own, job["updated"]
 
     def progress_rank(self) -> tuple[Any, ...]:
         """Of two branches, the one of higher rank is the one that the job's command goes on with."""

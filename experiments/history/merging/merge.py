@@ -9,7 +9,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ....solver.errors import InputError
-from ...workspace import HISTORY_FILE, WorkspaceName, admission_lock, find_workspace, running_jobs
+from ...workspace import (
+    HISTORY_FILE,
+    PRESET_FILE,
+    REPORT_FILE,
+    WorkspaceName,
+    admission_lock,
+    find_workspace,
+    running_jobs,
+)
 from ..deletion import drop_unused_solutions
 from ..file import explained
 from ..older import JOB_FILES
@@ -19,9 +27,14 @@ from .courses import promote_the_furthest
 from .incoming import checked_copy
 from .rows import first_row, rows
 
+_TEMPORARY = (".lock", ".lease", ".draft")
+
 
 def merge(workspace: WorkspaceName, sources: Sequence[Path]) -> list[Merged]:
-    """Return what each source added. If any source is refused, nothing is merged."""
+    """Return what each source added. If any source is refused, nothing is merged.
+
+    A job that changes loses its report, which would be outdated. The caller writes it again from the history.
+    """
     folder = find_workspace(workspace)
     for source in sources:
         if os.path.realpath(source / HISTORY_FILE) == os.path.realpath(folder / HISTORY_FILE):
@@ -42,6 +55,10 @@ def merge(workspace: WorkspaceName, sources: Sequence[Path]) -> list[Merged]:
                     _stage_files(Path(copier.counts.source, "jobs", their_id), staging / job_id)
             drop_unused_solutions(database)
             renamed = _settle_branches(database, [copier.counts for copier in copiers])
+            changed = [job_id for copier in copiers for job_id in copier.counts.changed_jobs]
+            for job_id in (*changed, *(old for old, _ in renamed)):
+                for name in (REPORT_FILE, PRESET_FILE):
+                    (history.job_folder(job_id) / name).unlink(missing_ok=True)
         _move_files(staging, folder / "jobs", renamed)
     return [copier.counts for copier in copiers]
 
@@ -70,22 +87,24 @@ def _settle_branches(database: sqlite3.Connection, merges: Sequence[Merged]) -> 
 
 
 def _stage_files(job_folder: Path, target: Path) -> None:
-    """Copy a job's files. The history can rebuild most of them, but not those that its owner has added or edited."""
+    """Copy a job's files, since the history cannot rebuild those that its owner has added or edited."""
     shutil.rmtree(target, ignore_errors=True)
     for place, _, names in os.walk(job_folder):
         for file in (Path(place, name) for name in names):
-            is_state = file.name in JOB_FILES or file.suffix in (".lock", ".lease", ".draft")
-            if file.is_file() and not file.is_symlink() and not is_state:
+            is_left_out = file.name in (*JOB_FILES, REPORT_FILE, PRESET_FILE) or file.suffix in _TEMPORARY
+            if file.is_file() and not file.is_symlink() and not is_left_out:
                 copy = target / file.relative_to(job_folder)
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(file, copy)
 
 
 def _move_files(staging: Path, jobs: Path, renamed: Sequence[tuple[str, str]]) -> None:
+    """A file that is here already stays, because the user may have edited it."""
     for file in [file for file in staging.rglob("*") if file.is_file()]:
         target = jobs / file.relative_to(staging)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.move(file, target)
+        if not target.exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(file, target)
     for old, new in renamed:
         if (jobs / old).is_dir():
             shutil.rmtree(jobs / new, ignore_errors=True)  # Only a deletion that was cut short leaves one.

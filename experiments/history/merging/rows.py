@@ -18,6 +18,7 @@ def rows(database: sqlite3.Connection, table: str, **equal: Any) -> Iterator[Row
     order = " ORDER BY rowid" if table in _ORDERED else ""
     query = f"SELECT {', '.join(columns)} FROM {table} WHERE {condition}{order}"
     cursor = database.execute(query, list(equal.values()))
+    # A selection is read at once, so that the caller may write to its table. A whole table may not fit in memory.
     return (dict(zip(columns, row, strict=True)) for row in (cursor.fetchall() if equal else cursor))
 
 

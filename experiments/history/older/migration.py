@@ -35,10 +35,12 @@ def upgrade(database: sqlite3.Connection, workspace: Path | None = None) -> None
         database.execute(f"PRAGMA user_version = {FORMAT}")
 
 
-def remove_side_files(workspace: Path) -> None:
+def remove_side_files(database: sqlite3.Connection, workspace: Path) -> None:
     """Remove the files that a committed migration has taken in. One that stays is never read again."""
     files = [file for name in side_files.JOB_FILES for file in workspace.glob(f"jobs/*/{name}")]
-    for file in (*files, workspace / side_files.TRACKING_FILE):
+    jobs = {job for (job,) in database.execute("SELECT id FROM jobs")}
+    taken_in = [file for file in files if file.parent.name in jobs]
+    for file in (*taken_in, workspace / side_files.TRACKING_FILE):
         with contextlib.suppress(OSError):
             file.unlink()
 

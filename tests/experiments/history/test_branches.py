@@ -20,7 +20,7 @@ def identity(run):
     return run.created.isoformat() if run.time_limit else run.key
 
 
-def run_job(workspace, kind, runs, chance=random, stop_after=None, **options):
+def run_job(workspace, kind, runs, chance=random, stop_after=None, settings=(), **options):
     """Run, resume or extend a job. A study chooses its seeds at random, and keeps its choices as events."""
     job_options = JobOptions(workspace, workers=2, mlflow=False, **options)
     with contextlib.suppress(KeyboardInterrupt), Job("test", {"kind": kind}, job_options) as job:
@@ -30,7 +30,7 @@ def run_job(workspace, kind, runs, chance=random, stop_after=None, **options):
             if number == len(seeds):
                 seeds.append(chance.choice([seed for seed in range(runs + 2) if seed not in seeds]))
                 job.events.add({"seed": seeds[number]})
-            run = toy_run(seeds[number], time_limit=1.0 if "timed" in kind else None)
+            run = toy_run(seeds[number], time_limit=1.0 if "timed" in kind else None, **dict(settings))
             job.log_trial(str(number), {"seed": run.seed}, [job.key_of(run)])
             records += job.run_all([run])
             if len(records) == stop_after:
@@ -97,6 +97,7 @@ def test_two_sets_of_measurements_are_two_jobs_and_the_larger_goes_on(tmp_path, 
     mine, theirs = tmp_path / "mine", tmp_path / "theirs"
     job = run_job(mine, kind, 2, name="ours").id
     run_job(theirs, kind, 5, name="ours")
+    (mine / "jobs" / job / "notes.txt").touch()
     published, answers = History(mine).runs(), answers_in(mine) | answers_in(theirs)
 
     (merged,) = merge(mine, [theirs])
@@ -105,12 +106,29 @@ def test_two_sets_of_measurements_are_two_jobs_and_the_larger_goes_on(tmp_path, 
     assert (main, merged.runs, history.job(job).runs, history.job(branch).runs) == (job, 5, 5, 2)
     assert answers_in(mine) == answers and history.job("ours").id == job
     assert [history.run(run.key).created for run in published] == [run.created for run in published]
-    for each in (job, branch):
-        assert (history.job_folder(each) / "report.html").read_text() == history.job(each).result["answer"]
+    assert not list(mine.glob("jobs/*/report.html")) and (history.job_folder(branch) / "notes.txt").exists()
+    merge(tmp_path / "third", [mine])
+    assert answers_in(tmp_path / "third") == answers
 
     assert run_job(mine, kind, 6).counts["executed"] == 1
     merge(theirs, [mine])
     assert answers_in(theirs) == answers_in(mine) and len(History(theirs).jobs()) == 2
+
+
+def test_a_failed_measurement_is_replaced_only_by_its_own_retry(tmp_path):
+    mine, copy, other, cure = (tmp_path / name for name in ("mine", "copy", "other", "cure"))
+    fault = {"fault": "raise", "faulty_seed": 1, "cure": cure}
+    run_job(mine, "timed", 3, settings=fault)
+    shutil.copytree(mine, copy)
+    cure.touch()
+    run_job(other, "timed", 3, settings=fault)
+    run_job(copy, "timed", 3, settings=fault, retry_failed=True)
+
+    answers = answers_in(mine) | answers_in(other)
+    merge(mine, [other])
+    assert answers_in(mine) == answers and (History(mine).count(), History(mine).count(failed=True)) == (6, 1)
+    merge(mine, [copy])
+    assert answers_in(mine) == answers_in(copy) | answers_in(other) and History(mine).count(failed=False) == 6
 
 
 def test_a_result_of_fewer_runs_never_replaces_one_of_more(tmp_path):

@@ -50,8 +50,7 @@ def contents(workspace):
     history = History(workspace)
     runs = [(run, history.curve(run), run.error or history.routes(run.key)) for run in history.runs()]
     jobs = {job.id: (job, history.trials(job.id), history.job_run_keys(job.id)) for job in history.jobs()}
-    reports = {path.parent.name: path.read_text() for path in workspace.glob("jobs/*/report.html")}
-    return runs, jobs, reports, [rows(workspace, table) for table in ("checkpoints", "instances")]
+    return runs, jobs, [rows(workspace, table) for table in ("checkpoints", "instances")]
 
 
 def execute(workspace, statement):
@@ -68,8 +67,8 @@ def files(folder):
 
 
 def what_was_made(run):
-    """Each successful run with a time limit is a measurement of its own. Any other run is known by its key."""
-    return run.created if run.time_limit and not run.error else run.key
+    """Each run with a time limit is a measurement of its own. Any other run is known by its key."""
+    return run.created if run.time_limit else run.key
 
 
 @quick
@@ -156,7 +155,6 @@ def test_a_job_that_went_further_elsewhere_and_a_success_replace_mine(tmp_path):
     (merged,) = merge(mine, [theirs])
     assert (merged.runs, merged.jobs, merged.updated_jobs, History(mine).count(failed=False)) == (1, 0, 1, 3)
     assert History(mine).job(job).tags == ("here", "there") and "3 runs" in History(mine).job(job).result["answer"]
-    assert "3 runs" in (mine / "jobs" / job / "report.html").read_text()
 
 
 def test_a_workspace_of_the_release_merges_whole(tmp_path):

@@ -103,12 +103,14 @@ def test_a_study_that_went_on_elsewhere_resumes_from_there_after_a_merge(tmp_pat
     shutil.copytree(laptop, cluster)
     study(cluster, stop_at=50, runs=90)
     small.preset_file.write_text("outdated")
+    small.study.enqueue_trial({"n_p": "11..12", "i_ils": 15})
     merged = json.loads(cli("history", "merge", cluster, "--workspace", laptop, "--json").stdout)["merged"][0]
     assert (merged["updated_jobs"], merged["branches"]) == (1, {})
     assert small.answer.split()[0] in small.preset_file.read_text()
 
-    runs = study(laptop, runs=90).data["runs"]
-    assert runs["reused"] >= 40 and runs["requested"] <= 90 and History(laptop).count() <= 90 + 16
+    data = study(laptop, runs=90).data
+    assert data["runs"]["reused"] >= 40 and data["runs"]["requested"] <= 90 + 16
+    assert "11..12" in [row["settings"]["n_p"] for row in data["trials"]]
     assert_runs_are_under_their_trials(laptop, small.data["job"])
 
 

@@ -4,10 +4,9 @@ from pathlib import Path
 
 from ....experiments.history import History
 from ....experiments.reports import write_page
-from ....experiments.workspace import is_running
+from ....experiments.workspace import PRESET_FILE, is_running
 from ....solver.running import write_preset
 from ...sampling import StudyRecord, copy_in_folder
-from ..commands import PRESET_FILE
 from .report import study_page
 
 STUDY_FILE = "study.toml"  # A study gets this file if the user gave none.
@@ -16,7 +15,7 @@ STUDY_FILE = "study.toml"  # A study gets this file if the user gave none.
 def write_study_files(history: History, job_id: str, folder: Path, processes: int = 1) -> str:
     """Write the report, the winner's preset file, the Optuna file and the study file. Return the study's answer."""
     page = study_page(history, job_id)
-    write_page(page, folder, processes)
+    folder.mkdir(parents=True, exist_ok=True)
     result = history.job(job_id).result or {}
     comment = f"The winner of study {job_id}.\n{result['answer']}"
     write_preset(folder / PRESET_FILE, result["preset"], result["winner"]["settings"], comment)
@@ -27,4 +26,5 @@ def write_study_files(history: History, job_id: str, folder: Path, processes: in
     # Formats 1 and 2 recorded no trials. Repeating the command of such a study writes its Optuna file.
     if record.trials and not is_being_exported:
         copy_in_folder(folder, job_id, record)
+    write_page(page, folder, processes)  # It comes last, so a folder with a report is complete.
     return page.answer
