@@ -32,10 +32,14 @@ def sync(
     """
     from ..experiments.history import History
     from ..experiments.tracking import Tracker
+    from ..experiments.workspace import REPORT_FILE
 
     history = History(workspace)
     if not history.path.exists():
         raise InputError(f"{history.workspace} holds no results; give --workspace a folder that does")
+    # A history that was copied alone has no reports yet, and MLflow is to show them.
+    lack_files = {job for job in history.job_stamps() if not (history.job_folder(job) / REPORT_FILE).exists()}
+    _rewrite_files(workspace, lack_files)
     with contextlib.closing(TerminalWatcher()) as watcher:
         tracker = Tracker(history.workspace, watcher, to, recheck=True)
         complete = tracker.finish()

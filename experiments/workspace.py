@@ -6,6 +6,7 @@ import sqlite3
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import quote, unquote
 
 from ..solver.errors import InputError
 from ..solver.file_systems import file_lock, is_network_folder
@@ -56,27 +57,34 @@ def running_jobs(workspace: Path) -> list[str]:
     return sorted(folder.name for folder in workspace.glob("jobs/*") if is_running(workspace, folder.name))
 
 
-def mend_artifact_paths(workspace: Path, store_file: Path | None = None) -> None:
-    """MLflow stores absolute paths, and shows no artifacts once they are wrong. Its API cannot change them.
+def artifact_location(folder: Path) -> str:
+    """Return a folder's address for MLflow. Letters are not escaped, since a database has little room for it."""
+    characters = (c if c.isalnum() else quote(os.fsencode(c)) for c in str(folder.resolve()))
+    return f"file://{''.join(characters)}"
 
-    On a network another machine may be writing the store, so there this is left to the next copy to MLflow.
+
+def mend_artifact_paths(workspace: Path, store_file: Path | None = None) -> None:
+    """Point the workspace's own MLflow store at the artifacts, after the workspace has moved.
+
+    MLflow stores absolute paths and has no API to change them, so this is our only SQL on its tables. If that fails,
+    as it would on other tables, the store stays as it was. A caller that gives `store_file` has sole use of that file.
     """
-    store_file = store_file or workspace / MLFLOW_FILE
-    if not store_file.is_file() or is_network_folder(store_file):
+    if store_file is None:
+        store_file = workspace / MLFLOW_FILE
+        if is_network_folder(store_file):  # Another machine may be writing it. The next copy to MLflow mends it.
+            return
+    if not store_file.is_file():
         return
-    here = (workspace / ARTIFACT_FOLDER).resolve().as_uri()
+    here = artifact_location(workspace / ARTIFACT_FOLDER)
+    find = "SELECT experiment_id, artifact_location FROM experiments WHERE artifact_location LIKE ?"
+    move_experiment = "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?"
+    move_runs = "UPDATE runs SET artifact_uri = ? || '/' || run_uuid || '/artifacts' WHERE experiment_id = ?"
     with (
-        contextlib.suppress(sqlite3.Error),  # busy or read-only: whoever writes next mends it
+        contextlib.suppress(sqlite3.Error),
         contextlib.closing(sqlite3.connect(store_file, timeout=0.1)) as store,
         store,
     ):
-        moved = "SELECT experiment_id, artifact_location FROM experiments WHERE artifact_location LIKE ?"
-        for experiment, old in store.execute(moved, (f"file:%/{ARTIFACT_FOLDER}",)).fetchall():
-            if old != here:
-                store.execute(
-                    "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (here, experiment)
-                )
-                store.execute(
-                    "UPDATE runs SET artifact_uri = ? || run_uuid || '/artifacts' WHERE experiment_id = ?",
-                    (f"{here}/", experiment),
-                )
+        for experiment, location in store.execute(find, [f"file:%/{ARTIFACT_FOLDER}"]).fetchall():
+            if unquote(location) != unquote(here):
+                store.execute(move_experiment, [here, experiment])
+                store.execute(move_runs, [here, experiment])

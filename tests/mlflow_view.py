@@ -1,13 +1,15 @@
 """What MLflow's own client finds in a store."""
 
 import os
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 
 from vrptune.experiments.history.reader import History
-from vrptune.experiments.tracking.api import MlflowClient  # imported there with telemetry off
 from vrptune.experiments.tracking.environment import store_uri
 from vrptune.experiments.tracking.mirror import Mirror
+from vrptune.experiments.tracking.store import MlflowClient  # imported there with telemetry off
 
 
 def client_of(store):
@@ -18,13 +20,18 @@ def copy_to_mlflow(workspace, recheck=False):
     """What the tracker's process does, but here. Returns what it would have told."""
     told = {"added": 0}
 
-    def tell(added=0, left=None, **news):
+    def tell(added=0, left=None, advanced=False, **news):
         told.update(news, added=told["added"] + added)
 
     mirror = Mirror(workspace, SimpleNamespace(tell=tell), recheck)
     mirror.catch_up(thoroughly=True)
     mirror.close()
     return told
+
+
+def lose_cursors(workspace):
+    with closing(sqlite3.connect(workspace / "history.db")) as history, history:
+        history.execute("DELETE FROM exports")
 
 
 def trial_runs(store, job_id):

@@ -128,6 +128,15 @@ class History:
     def count_after(self, position: int) -> int:
         return self._rows("SELECT count(*) FROM runs WHERE id > ?", [position])[0][0]
 
+    def last_position(self, at_most: int = 2**62) -> int:
+        """Return the position of the last run, or of the last one up to `at_most`. It is 0 if there is none."""
+        return self._rows("SELECT coalesce(max(id), 0) FROM runs WHERE id <= ?", [at_most])[0][0]
+
+    def export_cursor(self, target: str) -> Any:
+        """Return what was last saved about the copy to this target, or None."""
+        found = self._rows("SELECT content FROM exports WHERE target = ?", [target])
+        return json.loads(found[0][0]) if found else None
+
     def replacing_runs(self, after: int, last: int) -> set[str]:
         """The keys of the runs between these positions that took another's place, after a retry or a merge."""
         return {

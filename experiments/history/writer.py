@@ -102,6 +102,9 @@ class HistoryWriter(History):
     def add_run_seconds(self, key: str, seconds_by_model: Mapping[str, float]) -> None:
         self._insert("run_seconds", run=key, content=json.dumps(seconds_by_model))
 
+    def set_export_cursor(self, target: str, cursor: Mapping[str, Any]) -> None:
+        self._rows("INSERT OR REPLACE INTO exports VALUES (?, ?)", [target, json.dumps(cursor)])
+
     def drop_if_empty(self, job_id: str) -> None:
         with self.transaction():
             if (job := self.job(job_id)).result is None and not job.runs and not self.count_events(job_id):

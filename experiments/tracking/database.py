@@ -1,137 +1,76 @@
-"""An MLflow store in an SQL database that we open ourselves, such as the workspace's `mlflow.db`."""
+"""Where MLflow's store is, and the care that it needs if it is a database: locks, creation, and no migration."""
 
 import contextlib
 import functools
 import os
-import shutil
 import sqlite3
 import tempfile
-import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import sqlalchemy
 
 from ...solver.errors import VrptuneError
-from ...solver.file_systems import is_network_folder
-from ..runs import RunRecord
-from ..workspace import ARTIFACT_FOLDER
-from .api import Dataset, Experiment, MlflowClient, models
-from .entries import PARENT, RunEntry
-from .environment import is_database, store_uri
-from .store import Copy, Store
+from ...solver.file_systems import file_lock, is_network_folder
+from ..workspace import MLFLOW_FILE, mend_artifact_paths
+from .environment import is_database, machine_lock, sqlite_file, store_uri
+from .store import Listener, MlflowClient
+
+_LOCK_SECONDS = 2
 
 
-class Database(Store):
-    """An SQL store. The artifacts of a workspace's jobs lie in that workspace.
+class StoreLocation:
+    """The store of `MLFLOW_TRACKING_URI`, or else the workspace's own. `holds_store` is as for `Mirror`."""
 
-    MLflow's client takes some fifteen transactions to write a run, and cannot search for many tags at once, delete for
-    good, or move artifacts. That is done in SQL, on MLflow's own models, and with the methods behind `mlflow gc`.
-    """
+    def __init__(self, workspace: Path, listener: Listener, holds_store: bool) -> None:
+        own_file = workspace / MLFLOW_FILE
+        given = os.environ.get("MLFLOW_TRACKING_URI") or store_uri(own_file)
+        file = sqlite_file(given)
+        self.is_own = file is not None and os.path.realpath(file) == os.path.realpath(own_file)
+        self._file = own_file if self.is_own else file
+        self.uri = store_uri(self._file) if self._file else given
 
-    def __init__(self, uri: str, workspace: Path) -> None:
-        super().__init__(uri)
-        self._backend: Any = self.client._tracking_client.store
-        self._artifacts = (workspace / ARTIFACT_FOLDER).resolve()
-        self.artifact_location = self._artifacts.as_uri()
-        self._move_artifacts_here([folder.name for folder in self._artifacts.glob("*")])
+        self._workspace = workspace
+        self._listener = listener
+        self._workspace_lock = file_lock(workspace / "tracking.lock")
+        lock = machine_lock(self._file) if self._file else None
+        self._machine_lock = None if holds_store else lock
+        if lock:  # A machine sees what others have written only if it opens the file anew.
+            os.environ["MLFLOW_SQLALCHEMYSTORE_POOLCLASS"] = "NullPool"
 
-    def add_run(self, experiment: str, entry: RunEntry) -> None:
-        """The rows that MLflow's client would write, in one transaction."""
-        run_id, number = uuid.uuid4().hex, int(experiment)
-        points = [
-            {"key": point.key, "value": float(point.value), "timestamp": point.timestamp, "step": point.step}
-            for point in entry.metrics
-        ]
-        run = {"name": entry.name, "status": entry.status, "start_time": entry.began, "end_time": entry.ended}
-        run |= {"experiment_id": number, "artifact_uri": f"{self.artifact_location}/{run_id}/artifacts"}
-        run |= {"user_id": entry.tags.get("mlflow.user", "unknown"), "source_type": "UNKNOWN"}
-        tags = entry.tags | {"mlflow.runName": entry.name}
-        rows: dict[Any, list[dict[str, Any]]] = {
-            models.SqlRun: [run | dict.fromkeys(("source_name", "entry_point_name", "source_version"), "")],
-            models.SqlTag: [{"key": name, "value": text} for name, text in tags.items()],
-            models.SqlParam: [{"key": param.key, "value": param.value} for param in entry.params],
-            models.SqlMetric: points,
-            models.SqlLatestMetric: list({point["key"]: point for point in points}.values()),
-        }
-        with self._backend.engine.begin() as database:
-            for model, own in rows.items():
-                if own:
-                    database.execute(sqlalchemy.insert(model), [row | {"run_uuid": run_id} for row in own])
-            link = {"source_type": "DATASET", "source_id": _dataset_id(database, number, entry.dataset)}
-            link |= {"input_uuid": uuid.uuid4().hex, "destination_type": "RUN", "destination_id": run_id}
-            database.execute(sqlalchemy.insert(models.SqlInput), link)
+    @contextlib.contextmanager
+    def locked(self, patient: bool = True) -> Iterator[None]:
+        """Keep out the workspace's other commands and, where SQLite's locks cannot, other machines."""
+        with contextlib.ExitStack() as stack:
+            while not self._workspace_lock.is_locked:
+                try:
+                    stack.enter_context(self._workspace_lock.acquire(timeout=_LOCK_SECONDS))
+                except TimeoutError:
+                    if not patient:
+                        raise
+                    self._listener.tell()
+            if self._machine_lock:
+                try:
+                    stack.enter_context(self._machine_lock.acquire(timeout=_LOCK_SECONDS))
+                except TimeoutError:
+                    raise RuntimeError("`vrptune ui` has the store, and copies the runs itself") from None
+            yield
 
-    def copies_of_many(self, experiment: str, records: Sequence[RunRecord]) -> dict[str, list[Copy]]:
-        runs, key, parent = models.SqlRun.__table__, models.SqlTag.__table__.alias(), models.SqlTag.__table__.alias()
-        about = runs.c["run_uuid", "status", "end_time", "lifecycle_stage", "experiment_id"]
-        query = (
-            sqlalchemy.select(key.c.value, *about, parent.c.value)
-            .join_from(key, runs, key.c.run_uuid == runs.c.run_uuid)
-            .outerjoin(parent, (parent.c.run_uuid == runs.c.run_uuid) & (parent.c.key == PARENT))
-            .where(key.c.key == "run_key", key.c.value.in_([record.key for record in records]))
-        )
-        found: dict[str, list[Copy]] = {}
-        with self._backend.engine.connect() as database:
-            for run_key, run_id, status, ended, stage, place, parent_id in database.execute(query):
-                if str(place) == experiment:
-                    found.setdefault(run_key, []).append(Copy(run_id, status, ended, stage, parent_id))
-        return found
+    def prepare(self) -> None:
+        """Make the store ready for MLflow's client, or raise VrptuneError if the client must not open it."""
+        exists = self._file is None or self._file.exists()
+        if is_database(self.uri) and exists and not self.is_own:
+            refuse_other_schemas(self.uri)
+        if self._file:
+            prepare_sqlite(self._file, self.is_own)
+        if self.is_own:
+            mend_artifact_paths(self._workspace, self._file)
 
-    def remove_run(self, run_id: str, tag: str) -> None:
-        shutil.rmtree(self._artifacts / run_id, ignore_errors=True)
-        inputs = models.SqlInput.__table__  # MLflow leaves these rows behind
-        with self._backend.engine.begin() as database:
-            database.execute(inputs.delete().filter_by(destination_type="RUN", destination_id=run_id))
-        self._backend._hard_delete_run(run_id)
-
-    def remove_experiment(self, experiment: Experiment) -> None:
-        for run in list(self.search(experiment.experiment_id)):
-            self.remove_run(run.info.run_id, "")
-        super().remove_experiment(experiment)
-        self._backend._hard_delete_experiment(experiment.experiment_id)
-
-    def upload(self, run_id: str, folder: Path) -> None:
-        self._move_artifacts_here([run_id])
-        super().upload(run_id, folder)
-
-    def _move_artifacts_here(self, run_ids: list[str]) -> None:
-        """MLflow stores absolute paths, which name the workspace that made the experiment, at its place then."""
-        runs = models.SqlRun.__table__
-        with self._backend.engine.begin() as database:
-            for run_id in run_ids:
-                here = f"{self.artifact_location}/{run_id}/artifacts"
-                ours = runs.c.artifact_uri.like(f"file:%/{ARTIFACT_FOLDER}/%") & (runs.c.artifact_uri != here)
-                database.execute(runs.update().where(runs.c.run_uuid == run_id, ours).values(artifact_uri=here))
-
-    def free_space(self) -> None:
-        self._in_sqlite("VACUUM")
-
-    def disconnect(self) -> None:
-        """Leave an SQLite store whole in its one file."""
-        self._in_sqlite("PRAGMA busy_timeout = 1000", "PRAGMA wal_checkpoint(TRUNCATE)")
-        self._backend.engine.dispose()
-
-    def _in_sqlite(self, *statements: str) -> None:
-        if self._backend.engine.name == "sqlite":
-            with self._backend.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as database:
-                for statement in statements:
-                    database.exec_driver_sql(statement)
-
-
-def _dataset_id(database: sqlalchemy.Connection, experiment: int, dataset: Dataset) -> str:
-    key = {"experiment_id": experiment, "name": dataset.name, "digest": dataset.digest}
-    if not (found := database.scalar(sqlalchemy.select(models.SqlDataset.dataset_uuid).filter_by(**key))):
-        found = uuid.uuid4().hex
-        about = {"dataset_source_type": dataset.source_type, "dataset_source": dataset.source}
-        row = key | about | {"dataset_uuid": found, "dataset_profile": dataset.profile}
-        database.execute(sqlalchemy.insert(models.SqlDataset), row)
-    return found
-
-
-def open_store(uri: str, workspace: Path) -> Store:
-    return Database(uri, workspace) if is_database(uri) else Store(uri)
+    def flush(self) -> None:
+        """Leave an SQLite store whole in its one file, with an empty write-ahead log."""
+        if self._file:
+            with contextlib.closing(sqlite3.connect(self._file, timeout=1)) as database:
+                database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
 
 def refuse_other_schemas(uri: str) -> None:

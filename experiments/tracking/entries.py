@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ...cluster import CurvePoint
 from ..runs import JobRecord, RunRecord, canonical, setting_of
-from .api import Dataset, Metric, Param, RunTag
+from .store import Dataset, Metric, Param
 
 PARENT = "mlflow.parentRunId"
 DESCRIPTION = "mlflow.note.content"
@@ -49,7 +49,7 @@ def run_entry(record: RunRecord, curve: Sequence[CurvePoint], more_tags: Mapping
         status="FAILED" if record.error else "FINISHED",
         began=ended - int(1000 * record.metrics.get("wall_seconds", 0)),
         ended=ended,
-        tags={name: text[:LONGEST_TAG] for name, text in tags.items()},
+        tags=shortened({name: text for name, text in tags.items() if text}),
         params=as_params({**record.parameters, "seed": record.seed, "n": record.n, **limit}),
         metrics=as_metrics(record.metrics, ended) + _curve_metrics(curve, ended),
         dataset=dataset(record),
@@ -93,8 +93,8 @@ def as_params(values: Mapping[str, Any]) -> list[Param]:
     return [Param(*item) for item in cleaned.items()]
 
 
-def as_tags(values: Mapping[str, str]) -> list[RunTag]:
-    return [RunTag(name, value[:LONGEST_TAG]) for name, value in values.items()]
+def shortened(tags: Mapping[str, str]) -> dict[str, str]:
+    return {name: text[:LONGEST_TAG] for name, text in tags.items()}
 
 
 def key_of(name: str) -> str:
@@ -106,6 +106,12 @@ def text_of(value: Any) -> str:
     if isinstance(value, list) and len(value) == 2 and all(isinstance(end, int) for end in value):
         return setting_of(value)
     return value if isinstance(value, str) else canonical(value)
+
+
+def answer_of(job: JobRecord) -> str:
+    """Return the job's answer in Markdown, short enough for a description. It is empty if there is none yet."""
+    answer = (job.result or {}).get("answer") or ""
+    return as_markdown(str(answer))[:4000]
 
 
 def as_markdown(text: str) -> str:

@@ -1,4 +1,4 @@
-"""The settings under which MLflow runs, and the addresses of its SQLite stores. Nothing here imports MLflow."""
+"""The settings under which MLflow runs, and the addresses of its stores and artifacts. Nothing here imports MLflow."""
 
 import os
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ...solver.errors import InputError
 from ...solver.file_systems import file_lock, file_system_of
+from ..workspace import ARTIFACT_FOLDER
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -15,6 +16,9 @@ def mlflow_environment() -> dict[str, str]:
     """MLflow's telemetry starts when it is imported, so these must be set before."""
     return {
         "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+        # MLflow's client repeats a request that creates something only if the server has surely not carried it out.
+        "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+        "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
         **os.environ,
         "MLFLOW_DISABLE_TELEMETRY": "true",
         "DO_NOT_TRACK": "true",
@@ -22,7 +26,6 @@ def mlflow_environment() -> dict[str, str]:
         "MLFLOW_DISABLE_AGENT_HINT": "1",
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
         "MLFLOW_ENABLE_AI_GATEWAY": "false",
-        "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # a blind retry can create a run twice
         "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
         "MLFLOW_ENABLE_ASYNC_LOGGING": "false",
     }
@@ -31,6 +34,11 @@ def mlflow_environment() -> dict[str, str]:
 def is_wanted() -> bool:
     """Whether commands copy their runs to MLflow by themselves."""
     return os.environ.get("VRPTUNE_MLFLOW") not in ("0", "false")
+
+
+def experiment_name() -> str:
+    """Return the name of the main experiment."""
+    return os.environ.get("MLFLOW_EXPERIMENT_NAME") or "vrptune"
 
 
 def is_database(uri: str) -> bool:
@@ -54,6 +62,19 @@ def sqlite_file(uri: str) -> Path | None:
 
     url = make_url(uri) if uri.startswith("sqlite:///") else None
     return Path(url.database).absolute() if url and url.database and not url.query else None
+
+
+def artifact_folder(uri: str) -> Path | None:
+    """Return the folder for the artifacts of a database's new experiments. A server chooses its own, and has None.
+
+    An experiment keeps that folder for ever. So it lies in a workspace only if the database does too.
+    """
+    if file := sqlite_file(uri):
+        return (file.parent / ARTIFACT_FOLDER).resolve()
+    if is_database(uri):
+        data_home = Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share").expanduser()
+        return (data_home / "vrptune" / ARTIFACT_FOLDER).resolve()
+    return None
 
 
 def machine_lock(store: Path) -> "BaseFileLock | None":

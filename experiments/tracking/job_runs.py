@@ -1,164 +1,194 @@
-"""Keep each job's run in MLflow, and its experiment, as the history has the job. Remove them when it is deleted."""
+"""Keep each job's run in MLflow as the history has the job: its description, figures, status and files."""
 
-import contextlib
+import json
+import re
+import shutil
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from ..history import History, TrialRecord
+from ...solver.output import routes_to_json
+from ..history import History
 from ..runs import JobRecord, RunRecord
+from ..workspace import REPORT_FILE
 from . import entries, views
-from .api import DatasetInput, MlflowException, Run
-from .artifacts import gather_artifacts
-from .job_experiment import JobExperiment, find_job_experiment
-from .store import Store
+from .job_experiment import JobExperiments
+from .store import DatasetInput, Listener, Run, Store, is_deleted
 
-Note = dict[str, Any]  # what `tracking.json` holds on one job: the ids of its run and its experiment, among others
+_KEYS_FILE = "run_keys.txt"
+_FILES_TAG = "artifacts_as_of"
+_DELETION_TAG = "after_deletion"  # The time of the job's last deletion, on a job that has come back since.
+_DATASETS_AT_ONCE = 400  # Older versions of SQLite take 999 values in a statement.
+
+
+class Parent(NamedTuple):
+    """What a solver run needs from its job. `old_keys` has the keys that a merge replaced, by the new ones."""
+
+    run_id: str
+    origin_tags: dict[str, str]
+    old_keys: dict[str, str]
 
 
 class JobRuns:
-    """`main` is the experiment that holds the jobs' runs. `beat` is called between writes."""
-
-    def __init__(
-        self, history: History, store: Store, main: str, beat: Callable[[], None], warn: Callable[[str], None]
-    ) -> None:
-        self._history, self._store, self._main, self._beat, self._warn = history, store, main, beat, warn
+    def __init__(self, history: History, store: Store, experiments: JobExperiments, listener: Listener) -> None:
+        self._history = history
+        self._store = store
         self._client = store.client
-        self._experiments: dict[str, JobExperiment] = {}
+        self._experiments = experiments
+        self._listener = listener
+        self._run_ids: dict[str, str] = {}
+        self._parents: dict[str, Parent] = {}
 
-    def forget(self, job_id: str) -> None:
-        """Another process has written the job's experiment, so it has to be read again."""
-        self._experiments.pop(job_id, None)
+    def find(self, job_id: str) -> Run | None:
+        """Return the job's run as it is now, or None if the store has none."""
+        known = self._store.get_run(self._run_ids[job_id]) if job_id in self._run_ids else None
+        if known and known.data.tags.get("job_id") == job_id:
+            return known
+        found = self._store.search(self._store.main, f"tags.job_id = '{job_id}'")
+        return min(found, key=lambda run: (is_deleted(run), not run.data.params), default=None)
 
-    def parent(self, job: JobRecord, note: Note) -> Run:
-        """The job's run, which is made if it is missing."""
-        if not (run := self._store.run(note.get("run")) or self._find(job.id)):
+    def find_or_create(self, job: JobRecord) -> Run:
+        run = self.find(job.id)
+        if run is None:
             tags = {"job_id": job.id, "job_kind": job.kind, **entries.origin_tags(job)}
-            run = self._client.create_run(self._main, entries.milliseconds(job.created), tags, f"{job.kind} {job.id}")
-        note["run"] = run.info.run_id
+            began = entries.milliseconds(job.created)
+            run = self._store.create_run(self._store.main, f"{job.kind} {job.id}", began, tags)
+        self._run_ids[job.id] = run.info.run_id
         return run
 
-    def update(self, job: JobRecord, status: str, note: Note) -> None:
-        parent = self.parent(job, note)
-        runs, trials = self._history.job_runs(job.id), self._history.trials(job.id)
-        if trials:
-            experiment = self._experiment(job, note)
-            experiment.update(job, status, trials, {run.key: run for run in runs})
-            note["has_table"] = not experiment.is_deleted
-        if status != "RUNNING":
-            self.forget(job.id)
-        if parent.info.lifecycle_stage != "active":  # the user deleted it
+    def parent(self, job_id: str) -> Parent:
+        """Return the job as a parent of solver runs. The answer is cached."""
+        if job_id not in self._parents:
+            job = self._history.job(job_id)
+            old_keys = {new: old for old, new in self._history.renamed_runs(job_id).items()}
+            self._parents[job_id] = Parent(self.find_or_create(job).info.run_id, entries.origin_tags(job), old_keys)
+        return self._parents[job_id]
+
+    def clear_cache(self) -> None:
+        self._parents.clear()
+
+    def update(self, job: JobRecord, run: Run, status: str, last_deletion: float | None) -> None:
+        """Update the job's run and its experiment of trials."""
+        records = self._history.job_runs(job.id)
+        experiment_id = self._experiments.update(job, run.info.run_id, status, records)
+        if is_deleted(run):  # A user deleted it.
             return
-        self._describe(job, parent, runs, status, note)
-        self._set_status(job, parent.info.run_id, status)
+        self._log_tags(job, run, experiment_id, last_deletion)
+        self._log_datasets(run, records)
+        if not run.data.params:
+            self._client.log_batch(run.info.run_id, params=entries.as_params(job.definition))
         if status != "RUNNING":
-            self._tag_with_trials(parent.info.run_id, trials)
-            self._upload(job, parent, runs)
+            self._log_metrics(job, run, records)
+        self._set_status(job, run, status)
 
-    def end(self, job: JobRecord, status: str, note: Note) -> None:
-        """Only set the status, which is quick."""
-        if (parent := self._store.run(note.get("run"))) and parent.info.lifecycle_stage == "active":
-            self._set_status(job, parent.info.run_id, status)
-        if job.id in self._experiments:
-            self._experiments[job.id].end_unfinished(status)
+    def end(self, job: JobRecord, status: str) -> None:
+        """Set the status of the job and of its unfinished trials, and nothing else, which is quick."""
+        run = self.find(job.id)
+        if run and not is_deleted(run):
+            self._set_status(job, run, status)
+        self._experiments.end_unfinished(job.id, status)
 
-    def remove(self, job_id: str, note: Note, place: Callable[[RunRecord], Mapping[str, str]]) -> None:
-        """A solver run that the history still has stays, and gets the tags that `place` gives it."""
-        self.forget(job_id)
-        if experiment := find_job_experiment(self._store, job_id, note.get("experiment")):
-            self._store.remove_experiment(experiment)
-        if not (parent := self._store.run(note.get("run")) or self._find(job_id)):
-            return
-        is_needed = False
-        for child in list(self._store.search(self._main, f"tags.`{entries.PARENT}` = '{parent.info.run_id}'")):
-            self._beat()
-            run_id, tags = child.info.run_id, child.data.tags
-            if "run_key" not in tags:  # the user's own, or one that was removed before
-                continue
-            record = self._history.find(tags["run_key"])
-            if record is None or (record.job == job_id and child.info.end_time != entries.milliseconds(record.created)):
-                self._store.remove_run(run_id, "run_key")
-            elif child.info.lifecycle_stage == "active":
-                is_needed |= record.job == job_id  # the job was deleted, and merged in again
-                if "trial" in tags:
-                    self._client.delete_tag(run_id, "trial")
-                self._client.log_batch(run_id, tags=entries.as_tags(place(record)))
-        if not is_needed:
-            self._store.remove_run(parent.info.run_id, "job_id")
+    def remove(self, run: Run) -> None:
+        self._store.remove_files(run.info.run_id)
+        self._store.remove_run(run.info.run_id, "job_id")
 
-    def _find(self, job_id: str) -> Run | None:
-        found = self._store.search(self._main, f"tags.job_id = '{job_id}'")
-        return min(found, key=lambda run: (run.info.lifecycle_stage != "active", not run.data.params), default=None)
+    def upload_files(self, job: JobRecord, run: Run) -> None:
+        """Upload the job's files unless the run has them. A failure is only a warning, since the runs matter more."""
+        run_id = run.info.run_id
+        try:
+            if is_deleted(run) or self._has_files(job, run):
+                return
+            with tempfile.TemporaryDirectory() as folder:
+                _gather_files(self._history, job.id, Path(folder))
+                self._client.log_artifacts(run_id, folder)
+        except Exception as error:  # Each kind of artifact store has errors of its own.
+            cause = f"{type(error).__name__}: {error}"
+            self._listener.tell(warning=f"MLflow has the runs, but took no report or other files ({cause})")
+        else:
+            self._client.set_tag(run_id, _FILES_TAG, _progress_of(job))
 
-    def _experiment(self, job: JobRecord, note: Note) -> JobExperiment:
-        if job.id not in self._experiments:
-            known = note.get("experiment")
-            self._experiments[job.id] = JobExperiment(self._store, job, known, self._main, note["run"], self._beat)
-        note["experiment"] = self._experiments[job.id].id
-        return self._experiments[job.id]
+    def _has_files(self, job: JobRecord, run: Run) -> bool:
+        if has_changed_since_upload(job, run):
+            return False
+        has_report = (self._history.job_folder(job.id) / REPORT_FILE).is_file()
+        uploaded = [file.path for file in self._client.list_artifacts(run.info.run_id)]
+        return (REPORT_FILE if has_report else _KEYS_FILE) in uploaded
 
-    def _describe(self, job: JobRecord, parent: Run, runs: Sequence[RunRecord], status: str, note: Note) -> None:
-        run_id, result = parent.info.run_id, job.result or {}
-        description = [entries.as_markdown(str(result["answer"]))[:4000]] if result.get("answer") else []
-        if note.get("has_table"):
-            description.append(f"[The job's table of trials]({views.table_address(note['experiment'])})")
+    def _log_tags(self, job: JobRecord, run: Run, experiment_id: str | None, last_deletion: float | None) -> None:
+        paragraphs = [entries.answer_of(job)]
+        if experiment_id:
+            paragraphs.append(f"[The job's table of trials]({views.table_address(experiment_id)})")
         tags = entries.origin_tags(job) | {
             "command": job.command,
             "job_name": job.name or "",
             "job_tags": ", ".join(job.tags),
             "job_runs": str(job.runs),
-            entries.DESCRIPTION: "\n\n".join(description),
+            entries.DESCRIPTION: "\n\n".join(filter(None, paragraphs)),
         }
-        changed = {name: text for name, text in tags.items() if parent.data.tags.get(name, "") != text}
-        metrics = {}
-        if status != "RUNNING":
-            metrics = {entries.key_of(name): value for name, value in result.get("headline", {}).items()}
-            metrics["failed_runs"] = sum(run.error is not None for run in runs)
-            metrics["total_cpu_seconds"] = sum(run.cpu_seconds for run in runs if not run.derived)
-        news = {name: value for name, value in metrics.items() if parent.data.metrics.get(name) != value}
-        self._client.log_batch(
-            run_id,
-            entries.as_metrics(news, entries.milliseconds(job.updated)),
-            [] if parent.data.params else entries.as_params(job.definition),
-            entries.as_tags({name: text for name, text in changed.items() if text}),
-        )
-        for name in (name for name, text in changed.items() if not text):
-            self._client.delete_tag(run_id, name)
-        logged = {each.dataset.digest for each in parent.inputs.dataset_inputs} if parent.inputs else set()
-        missing = list({run.instance_key: run for run in runs if run.instance_key[:36] not in logged}.values())
-        for start in range(0, len(missing), 400):  # older versions of SQLite take 999 values in a statement
-            self._client.log_inputs(
-                run_id, [DatasetInput(entries.dataset(run), []) for run in missing[start : start + 400]]
-            )
+        if last_deletion:
+            tags[_DELETION_TAG] = str(last_deletion)
+        self._store.update_tags(run.info.run_id, run.data.tags, entries.shortened(tags))
 
-    def _set_status(self, job: JobRecord, run_id: str, status: str) -> None:
+    def _log_datasets(self, run: Run, records: Sequence[RunRecord]) -> None:
+        logged = {each.dataset.digest for each in run.inputs.dataset_inputs} if run.inputs else set()
+        one_per_instance = {record.instance_key: record for record in records}
+        datasets = map(entries.dataset, one_per_instance.values())
+        missing = [DatasetInput(dataset, []) for dataset in datasets if dataset.digest not in logged]
+        for start in range(0, len(missing), _DATASETS_AT_ONCE):
+            self._client.log_inputs(run.info.run_id, missing[start : start + _DATASETS_AT_ONCE])
+
+    def _log_metrics(self, job: JobRecord, run: Run, records: Sequence[RunRecord]) -> None:
+        headline = (job.result or {}).get("headline", {})
+        metrics = {entries.key_of(name): value for name, value in headline.items()}
+        metrics["failed_runs"] = sum(record.error is not None for record in records)
+        metrics["total_cpu_seconds"] = sum(record.cpu_seconds for record in records if not record.derived)
+        changed = {name: value for name, value in metrics.items() if run.data.metrics.get(name) != value}
+        # MLflow shows the value with the latest timestamp, and a merged result may be older than the one it replaces.
+        self._client.log_batch(run.info.run_id, entries.as_metrics(changed, int(1000 * time.time())))
+
+    def _set_status(self, job: JobRecord, run: Run, status: str) -> None:
         if status == "RUNNING":
-            self._client.update_run(run_id, status)
+            self._client.update_run(run.info.run_id, status)
         else:
-            self._client.set_terminated(run_id, status, entries.milliseconds(job.updated))
+            self._client.set_terminated(run.info.run_id, status, entries.milliseconds(job.updated))
 
-    def _tag_with_trials(self, parent: str, trials: Sequence[TrialRecord]) -> None:
-        """For solver runs that were copied before the job named their trial."""
-        first = {key: trial.name for trial in reversed(trials) for key in trial.run_keys}
-        untagged = []
-        with contextlib.suppress(MlflowException):  # an older server does not know IS NULL
-            condition = f"tags.`{entries.PARENT}` = '{parent}' and tags.trial IS NULL"
-            untagged = list(self._store.search(self._main, condition)) if first else []
-        for run in untagged:
-            if run.info.lifecycle_stage == "active" and (trial := first.get(run.data.tags.get("run_key", ""))):
-                self._beat()
-                self._client.set_tag(run.info.run_id, "trial", trial)
 
-    def _upload(self, job: JobRecord, parent: Run, runs: Sequence[RunRecord]) -> None:
-        run_id, version = parent.info.run_id, f"{job.updated.isoformat()}, {job.runs} runs"
-        try:
-            if parent.data.tags.get("artifacts_as_of") == version and self._client.list_artifacts(run_id):
-                return
-            with tempfile.TemporaryDirectory() as folder:
-                gather_artifacts(self._history, job.id, runs, Path(folder))
-                self._store.upload(run_id, Path(folder))
-        except Exception as error:  # each kind of artifact store has errors of its own
-            self._warn(f"MLflow has the runs, but took no report or other files ({type(error).__name__}: {error})")
-        else:
-            self._client.set_tag(run_id, "artifacts_as_of", version)
+def has_changed_since_upload(job: JobRecord, run: Run) -> bool:
+    """Return whether the job has gone on, or has been replaced in a merge, since its run got its files."""
+    return run.data.tags.get(_FILES_TAG) != _progress_of(job)
+
+
+def is_newer_than_deletion(run: Run, deleted: float) -> bool:
+    """Return whether a job's run shows the job as it came back after that deletion, by its command or by a merge."""
+    was_started_later = run.info.start_time > 1000 * deleted
+    was_updated_later = float(run.data.tags.get(_DELETION_TAG, 0)) >= deleted
+    return was_started_later or was_updated_later
+
+
+def _progress_of(job: JobRecord) -> str:
+    return f"{job.updated.isoformat()}, {job.runs} runs"
+
+
+def _gather_files(history: History, job_id: str, target: Path) -> None:
+    """Fill `target` with the report, figures, tables, preset files, run keys, and each instance's best solution."""
+    folder = history.job_folder(job_id)
+    for pattern in ("report.html", "*.toml", "figures/[!.]*", "tables/[!.]*"):
+        for file in folder.glob(pattern):
+            (target / file.relative_to(folder)).parent.mkdir(exist_ok=True)
+            shutil.copyfile(file, target / file.relative_to(folder))
+    (target / _KEYS_FILE).write_text("".join(f"{key}\n" for key in history.job_run_keys(job_id)))
+
+    best: dict[str, RunRecord] = {}
+    for run in history.job_runs(job_id):
+        if not run.error and run.cost < best.setdefault(run.instance_key, run).cost:
+            best[run.instance_key] = run
+    for run in best.values():
+        name = re.sub(r"[^\w-]+", "-", run.instance, flags=re.ASCII).strip("-")[:100] or "instance"
+        file = target / "solutions" / f"{name}.json"
+        if file.exists():  # the same name with other pickups or prices
+            file = file.with_name(f"{name}-{run.instance_key[:8]}.json")
+        file.parent.mkdir(exist_ok=True)
+        routes = routes_to_json(history.instance(run.instance_key), history.routes(run.key))
+        file.write_text(json.dumps(run.to_json() | {"routes": routes}, indent=1))

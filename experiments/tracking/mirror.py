@@ -1,256 +1,209 @@
 """Copy the history to an MLflow store: a run for each job, and under it a run for each solver run, once.
 
-Runs are copied in the history's order, and `tracking.json` notes how far each store has got. Searching a large store
-is slow, so it is searched only when the note may not tell all: after a crash, for `history sync`, for a run that
-replaces another, and when other workspaces write to the same experiment.
+Every step makes the store agree with the history, so it is harmless to repeat one. The cursor only saves work: it
+tells what the store has already, and which runs the store cannot have yet.
 """
 
 import contextlib
-import json
-import os
-import secrets
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Protocol
 
-from ...solver.file_systems import file_lock
-from ..history import History
-from ..runs import JobRecord, RunRecord, content_hash
-from ..workspace import MLFLOW_FILE, is_running
-from . import entries, views
-from .database import open_store, prepare_sqlite, refuse_other_schemas
-from .environment import is_database, machine_lock, sqlite_file, store_uri
-from .job_runs import JobRuns
-from .store import Copy
+from ..history import History, HistoryWriter
+from ..workspace import is_running
+from . import views
+from .cursor import FIRST_TOKEN, TOKEN_TAG, Cursor, load_cursor, save_cursor
+from .database import StoreLocation
+from .job_experiment import JobExperiments
+from .job_runs import JobRuns, has_changed_since_upload, is_newer_than_deletion
+from .solver_runs import SolverRuns
+from .store import Listener, Store, is_deleted
 
-_STRIDE = 100  # runs between notes
+_BATCH = 100  # The cursor is saved after this many runs.
+_REST_FACTOR = 10  # After its update, a running job is left alone for this many times as long as the update took.
 _STATUS = {"started": "KILLED", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
-_WRITER_TAG = "vrptune.workspace"
-_REST_FACTOR = 10  # after updating a running job's trials, leave them for this many times as long as that took
-
-
-class Listener(Protocol):
-    def tell(self, added: int = 0, left: int | None = None, **news: str | None) -> None:
-        """It is called often, and may raise an exception to stop the copying."""
 
 
 class Mirror:
-    """With `recheck`, it trusts no note. With `holds_store`, the caller has the store's `machine_lock`."""
+    """With `recheck`, it checks every run and job. With `holds_store`, the caller has the store's `machine_lock`."""
 
     def __init__(self, workspace: Path, listener: Listener, recheck: bool = False, holds_store: bool = False) -> None:
-        self._history, self._tell = History(workspace), listener.tell
-        self._notes_file, self._lock = workspace / "tracking.json", file_lock(workspace / "tracking.lock")
-        self._session, self._in_doubt = secrets.token_hex(4), True
-        self._jobs_seen: dict[str, tuple[JobRecord, str]] = {}  # in this turn, with the id of each one's run
+        HistoryWriter(workspace).close()  # This migrates an older history, which takes in its cursors.
+        self._history = History(workspace)
+        self._listener = listener
+        self._location = StoreLocation(workspace, listener, holds_store)
+        with self._location.locked():
+            self._location.prepare()
+            self._store = Store(self._location.uri, listener, {TOKEN_TAG: FIRST_TOKEN})
+        self._experiments = JobExperiments(self._history, self._store, listener)
+        self._jobs = JobRuns(self._history, self._store, self._experiments, listener)
+        self._runs = SolverRuns(self._history, self._store, self._jobs)
         self._rest_until: dict[str, float] = {}
-        uri = os.environ.get("MLFLOW_TRACKING_URI") or store_uri(workspace / MLFLOW_FILE)
-        file = sqlite_file(uri)
-        self._is_own = bool(file) and os.path.realpath(file or "") == os.path.realpath(workspace / MLFLOW_FILE)
-        self._machine_lock = machine_lock(file) if file and not holds_store else None
-        if not self._is_own and is_database(uri) and (file is None or file.exists()):
-            refuse_other_schemas(uri)
-        with self._locked():
-            if file:
-                prepare_sqlite(file, self._is_own)
-            self._store = open_store(store_uri(file) if file else uri, workspace)
-            self._client = self._store.client
-            self._open_experiment()
-        self._jobs = JobRuns(self._history, self._store, self._main, self._tell, lambda text: self._tell(warning=text))
-        with self._turn():
-            if recheck or not self._note_is_true():
-                self._note.update(position=0, unsure=True, copied_jobs={})
+        self._has_told_page = False
+
+        with self._turn() as cursor:
+            self._add_view()
+            starts_sync = recheck and not cursor.is_syncing
+            cursor.is_syncing |= recheck
+            cursor.position = self._history.last_position(at_most=cursor.position)  # That run may have been deleted.
+            if not self._is_valid(cursor) or starts_sync:
+                cursor.rewind()
 
     def catch_up(self, thoroughly: bool) -> None:
-        """Jobs go first and between the runs, so that a backlog of runs does not hold up their pages."""
-        with self._turn():
-            self._remove_deleted_jobs()
-        while True:
-            self._update_jobs(thoroughly)
-            with self._turn():
-                if not self._copy_some_runs():
-                    break
-        self._tell(left=0)
+        """Copy all that is new. Unless `thoroughly` is set, a running job that was updated just now is left for later.
+
+        Jobs come before each batch of runs, so that a backlog of runs does not hold up their pages.
+        """
+        self._runs.clear_cache()
+        has_more = True
+        while has_more:
+            with self._turn() as cursor:
+                self._follow_deletions(cursor)
+                self._update_jobs(cursor, thoroughly)
+                has_more = self._copy_batch(cursor)
+                if not has_more:
+                    cursor.is_syncing = False
+        self._listener.tell(left=0, advanced=True)
 
     def end_stopped_jobs(self) -> None:
-        """The least that is needed when the command is interrupted or killed: its job must not stay RUNNING."""
-        with self._turn(patient=False):
+        """Do the least that is needed when the command is interrupted or killed: its job must not stay RUNNING."""
+        with self._turn(patient=False) as cursor:
             for job_id, (state, _) in self._history.job_stamps().items():
-                note = self._note["copied_jobs"].get(job_id, {})
-                if note.get("status", "RUNNING") == "RUNNING" != (status := self._status(job_id, state)) and note:
-                    self._jobs.end(self._history.job(job_id), status, note)
+                is_shown_as_running = cursor.job_versions.get(job_id, "").startswith("RUNNING")
+                status = self._status(job_id, state)
+                if is_shown_as_running and status != "RUNNING":
+                    self._jobs.end(self._history.job(job_id), status)
 
     def close(self) -> None:
-        with self._locked():
-            self._store.disconnect()
+        with self._location.locked():
+            self._location.flush()
 
-    def _remove_deleted_jobs(self) -> None:
-        done = self._note["deleted_jobs"]
-        deleted = {job: moment for job, moment in self._history.deleted_jobs().items() if done.get(job) != moment}
-        for job_id, moment in deleted.items():
-            self._jobs.remove(job_id, self._note["copied_jobs"].get(job_id, {}), self._place)
-            self._note["copied_jobs"].pop(job_id, None)
-            self._jobs_seen.pop(job_id, None)
-            done[job_id] = moment
-        if deleted and self._is_own:
-            self._write_note()  # first, so that a store too large to shrink in time is not tried for ever
-            self._store.free_space()
+    def _follow_deletions(self, cursor: Cursor) -> None:
+        deletions = self._history.deleted_jobs()
+        present = self._history.job_stamps().keys()
+        for job_id, moment in deletions.items():
+            if cursor.deleted_jobs.get(job_id) != moment:
+                self._remove_job(cursor, job_id, moment, is_back=job_id in present)
+                cursor.deleted_jobs[job_id] = moment
+        for job_id in cursor.job_versions.keys() - present:  # A merge has given this branch another id.
+            self._remove_job(cursor, job_id, time.time(), is_back=False)
 
-    def _update_jobs(self, thoroughly: bool) -> None:
-        """The latest job comes first, since `vrptune ui` waits for its page."""
-        page = None
-        with self._turn():
-            for job_id, (state, stamp) in reversed(self._history.job_stamps().items()):
-                status = self._status(job_id, state)
-                note = self._note["copied_jobs"].setdefault(job_id, {})
-                is_due = thoroughly or status != "RUNNING" or time.monotonic() > self._rest_until.get(job_id, 0)
-                if is_due and (note.get("status"), note.get("stamp")) != (status, stamp):
-                    self._update_job(job_id, status, note)
-                    note.update(status=status, stamp=stamp)
-                    self._tell()
-                if page is None and note.get("run"):
-                    page = views.table_address(note["experiment"] if note.get("has_table") else self._main)
-                    self._tell(page=page)
-        self._tell(page=page or views.table_address(self._main))
+    def _remove_job(self, cursor: Cursor, job_id: str, deleted: float, is_back: bool) -> None:
+        """Remove what the store had of a job at its deletion. `is_back` says that the history has the job again."""
+        cursor.renew_token(self._store)
+        run = self._jobs.find(job_id)
+        if run is None or not is_newer_than_deletion(run, deleted):
+            experiment = self._experiments.find(job_id)
+            if experiment and (not is_back or experiment.creation_time < 1000 * deleted):
+                self._store.remove_experiment(experiment)
+            if run:
+                self._runs.release_children(run.info.run_id)
+            if run and not is_back:
+                self._jobs.remove(run)
+        cursor.job_versions.pop(job_id, None)
+        # A run that was deleted and made again has a new position, and the store still has its first copy.
+        cursor.search_until = self._history.last_position()
+        self._runs.clear_cache()
 
-    def _update_job(self, job_id: str, status: str, note: dict[str, Any]) -> None:
-        began, job = time.monotonic(), self._history.job(job_id)
+    def _update_jobs(self, cursor: Cursor, thoroughly: bool) -> None:
+        """Update the jobs that have changed. The latest comes first, since `vrptune ui` waits for its page."""
+        for job_id, (state, stamp) in reversed(self._history.job_stamps().items()):
+            status = self._status(job_id, state)
+            version = f"{status} {stamp}"
+            is_resting = status == "RUNNING" and time.monotonic() < self._rest_until.get(job_id, 0)
+            if cursor.job_versions.get(job_id) != version and (thoroughly or not is_resting):
+                self._update_job(cursor, job_id, status, version)
+            if job_id in cursor.job_versions:
+                self._tell_page(job_id)
+        self._tell_page(None)
+
+    def _update_job(self, cursor: Cursor, job_id: str, status: str, version: str) -> None:
+        began = time.monotonic()
+        job = self._history.job(job_id)
         if not job.runs and job.state != "finished":
             return
-        if note.get("by") != self._session:
-            self._jobs.forget(job_id)
-            note["by"] = self._session
-            self._write_note()
-        self._jobs.update(job, status, note)
+        cursor.job_versions[job_id] = "RUNNING"  # MLflow shows it so if this update is cut short.
+        run = self._jobs.find_or_create(job)
+        self._jobs.update(job, run, status, cursor.deleted_jobs.get(job_id))
+        if status != "RUNNING":
+            if has_changed_since_upload(job, run):
+                self._runs.place_children(run.info.run_id)
+            self._jobs.upload_files(job, run)
+        cursor.job_versions[job_id] = version
         self._rest_until[job_id] = time.monotonic() + _REST_FACTOR * (time.monotonic() - began)
+        self._listener.tell(advanced=True)
 
-    def _status(self, job_id: str, state: str) -> str:
-        if state == "started" and is_running(self._history.workspace, job_id):
-            return "RUNNING"
-        return _STATUS[self._history.job(job_id).state if state == "started" else state]  # it may just have ended
-
-    def _copy_some_runs(self) -> bool:
-        note = self._note
-        if not (batch := self._history.runs_after(note["position"], _STRIDE)):
-            note["unsure"] = False
+    def _copy_batch(self, cursor: Cursor) -> bool:
+        """Copy the next runs. Return False if there were none."""
+        batch = self._history.runs_after(cursor.position, _BATCH)
+        if not batch:
             return False
-        left = self._history.count_after(note["position"])
-        replacing = self._history.replacing_runs(note["position"], batch[-1][0])
-        in_doubt, self._in_doubt, note["writing"] = self._in_doubt or note["writing"], False, True
-        self._write_note()
-        known = None
-        if note["unsure"] or not self._is_sole_writer:
-            known = self._store.copies_of_many(self._main, [record for _, record in batch])
-        with self._history.reading():
-            details = {record.key: (self._history.curve(record), self._history.trial_of(record)) for _, record in batch}
-        for position, record in batch:
-            copies = known.get(record.key, []) if known else []
-            if (in_doubt or record.key in replacing) and (known is None or not copies):
-                copies = self._store.copies(self._main, record.key)
-                in_doubt = in_doubt and bool(copies)  # a writer that died had got no further than this
-            if is_new := not self._keeps_one(copies, record, record.key in replacing):
-                (job, parent), (curve, trial) = self._job(record.job), details[record.key]
-                tags = entries.origin_tags(job) | _place_tags(parent, trial)
-                self._store.add_run(self._main, entries.run_entry(record, curve, tags))
-            note.update(position=position, last=record.key)
+        last_position = batch[-1][0]
+        left = self._history.count_after(cursor.position)
+        replacing = self._history.replacing_runs(cursor.position, last_position)
+        results = self._runs.read([record for _, record in batch])
+
+        cursor.renew_token(self._store)
+        search_until = self._history.last_position() if cursor.is_shared else cursor.search_until
+        has_many_searches = left - self._history.count_after(search_until) > _BATCH
+        may_replace = self._location.is_own or not cursor.is_shared
+
+        # If this process is killed, the next one must look up the whole batch. After an error, one run is in doubt.
+        cursor.search_until = max(search_until, last_position)
+        save_cursor(self._history, self._store, cursor)
+        for (position, record), result in zip(batch, results, strict=True):
+            cursor.search_until = max(search_until, position)
+            if cursor.is_shared:
+                self._runs.follow_new_key(record)
+            if position <= search_until and has_many_searches:
+                copies = self._runs.find_with_cache(record)
+            elif position <= search_until or record.key in replacing:
+                copies = self._runs.find(record.key)
+            else:
+                copies = []
+            is_new = self._runs.copy(result, copies, may_replace)
+            cursor.position = position
             left -= 1
-            self._tell(is_new, left)
-        note["writing"] = False
+            self._listener.tell(added=is_new, left=left, advanced=True)
         return True
 
-    def _keeps_one(self, copies: list[Copy], record: RunRecord, is_replacing: bool) -> bool:
-        """Whether the store has the run, or the user has deleted it there. Half-written and outdated copies go."""
-        kept = False
-        for copy in copies:
-            is_same = copy.ended == entries.milliseconds(record.created)
-            is_as_good = (copy.status == "FINISHED" or record.error) and not (is_replacing and self._is_sole_writer)
-            if copy.stage == "active" and (copy.status == "RUNNING" or not (is_same or is_as_good)):
-                self._store.remove_run(copy.id, "run_key")
-                continue
-            kept = True
-            if copy.stage == "active" and is_same and copy.parent != (parent := self._job(record.job)[1]):
-                self._client.set_tag(copy.id, entries.PARENT, parent)
-        return kept
-
-    def _place(self, record: RunRecord) -> dict[str, str]:
-        return _place_tags(self._job(record.job)[1], self._history.trial_of(record))
-
-    def _job(self, job_id: str) -> tuple[JobRecord, str]:
-        if job_id not in self._jobs_seen:
-            job, note = self._history.job(job_id), self._note["copied_jobs"].setdefault(job_id, {})
-            self._jobs_seen[job_id] = job, self._jobs.parent(job, note).info.run_id
-        return self._jobs_seen[job_id]
-
-    def _note_is_true(self) -> bool:
-        """It is not if the store or the history came from a backup."""
-        if not (position := self._note["position"]):
+    def _is_valid(self, cursor: Cursor) -> bool:
+        """Check that the store has what the cursor says. Restoring either side from a backup breaks that."""
+        has_same_token = cursor.check_token(self._store)
+        if self._location.is_own and not has_same_token:  # In any other store, that is usually a colleague's token.
             return False
-        found = self._history.runs_after(position - 1, 1)
-        if not found or found[0][0] != position or self._note.get("last", found[0][1].key) != found[0][1].key:
-            return False
-        return bool(self._store.copies(self._main, found[0][1].key))
+        if cursor.position == 0:
+            return True
+        ((_, last_copied),) = self._history.runs_after(cursor.position - 1, 1)
+        return bool(self._runs.find(last_copied.key))
 
-    def _open_experiment(self) -> None:
-        name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or "vrptune"
-        notes = self._all_notes()
-        self._secret = notes.get("workspace") or secrets.token_hex(8)
-        writer = content_hash(self._secret, self._history.workspace.resolve())  # a copy of the workspace is another
-        experiment = self._client.get_experiment_by_name(name)
-        experiment = experiment or self._store.create_experiment(name, **{_WRITER_TAG: writer})
-        if experiment.lifecycle_stage != "active":
-            raise RuntimeError(f"the experiment {name!r} is deleted; restore it, or set MLFLOW_EXPERIMENT_NAME")
-        self._main = experiment.experiment_id
-        self._store_name = f"{self._main}-{experiment.creation_time}"  # it holds no password
-        self._is_sole_writer = self._is_own or experiment.tags.get(_WRITER_TAG) == writer
-        if not self._is_sole_writer and experiment.tags.get(_WRITER_TAG) != "several":
-            self._client.set_experiment_tag(self._main, _WRITER_TAG, "several")
-        if views.VIEW_TAG not in experiment.tags:
-            view = views.solver_runs_view(experiment.creation_time or 0)
-            self._client.set_experiment_tag(self._main, views.VIEW_TAG, view)
+    def _status(self, job_id: str, state: str) -> str:
+        if state == "started":
+            if is_running(self._history.workspace, job_id):
+                return "RUNNING"
+            state = self._history.job(job_id).state  # It may just have ended.
+        return _STATUS[state]
+
+    def _tell_page(self, job_id: str | None) -> None:
+        """Tell the listener, once, where this job's table of trials is, or else the table of all runs."""
+        if not self._has_told_page:
+            experiment = self._experiments.find(job_id) if job_id else None
+            shown = experiment.experiment_id if experiment and not is_deleted(experiment) else self._store.main
+            self._listener.tell(page=views.table_address(shown))
+            self._has_told_page = True
+
+    def _add_view(self) -> None:
+        if views.VIEW_TAG not in self._store.main_tags():
+            view = views.solver_runs_view(self._store.created or 0)
+            self._store.client.set_experiment_tag(self._store.main, views.VIEW_TAG, view)
 
     @contextlib.contextmanager
-    def _locked(self, patient: bool = True) -> Iterator[None]:
-        """One writer at a time, also when two commands share the workspace."""
-        with contextlib.ExitStack() as stack:
-            while True:
-                with contextlib.suppress(*[TimeoutError] * patient):
-                    stack.enter_context(self._lock.acquire(timeout=2))
-                    break
-                self._tell()
-            if self._machine_lock:
-                try:
-                    stack.enter_context(self._machine_lock.acquire(timeout=2))
-                except TimeoutError:
-                    raise RuntimeError("`vrptune ui` has the store, and copies the runs itself") from None
-            yield
-            if self._machine_lock:  # the next machine must find all of it in the file, and we must read it anew
-                self._store.disconnect()
-
-    @contextlib.contextmanager
-    def _turn(self, patient: bool = True) -> Iterator[None]:
-        """Hold the lock, with the store's note in `_note`."""
-        with self._locked(patient):
-            self._jobs_seen.clear()
-            blank = {"position": 0, "unsure": False, "writing": False, "copied_jobs": {}, "deleted_jobs": {}}
-            self._note: dict[str, Any] = blank | self._all_notes().get(self._store_name, {})
+    def _turn(self, patient: bool = True) -> Iterator[Cursor]:
+        """Hold the lock and yield the cursor, which is saved even if the turn fails."""
+        with self._location.locked(patient):
+            self._jobs.clear_cache()  # Another command may have had a turn meanwhile.
+            cursor = load_cursor(self._history, self._store, self._location.is_own)
             try:
-                yield
+                yield cursor
             finally:
-                self._write_note()
-
-    def _all_notes(self) -> dict[str, Any]:
-        with contextlib.suppress(OSError, ValueError, TypeError):
-            return dict(json.loads(self._notes_file.read_text()))
-        return {}
-
-    def _write_note(self) -> None:
-        before = self._all_notes()
-        if (notes := before | {"workspace": self._secret, self._store_name: self._note}) != before:
-            draft = self._notes_file.with_suffix(".draft")
-            draft.write_text(json.dumps(notes))
-            draft.replace(self._notes_file)
-
-
-def _place_tags(parent: str, trial: str | None) -> dict[str, str]:
-    """The tags that put a solver run under its job and its trial."""
-    return {entries.PARENT: parent} | ({} if trial is None else {"trial": trial})
+                save_cursor(self._history, self._store, cursor)

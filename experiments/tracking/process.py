@@ -13,13 +13,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from ...cluster import redacted
+from ...solver.errors import VrptuneError
+from .environment import experiment_name, is_database
 
 if TYPE_CHECKING:
     from .mirror import Mirror
 
 _POLL_SECONDS = 1.0
-_RETRY_SECONDS = 5.0
-_LAST_SECONDS = 3.0  # that it gets to mark a stopped job as such
+_BACKOFF_SECONDS = (1, 2, 4, 8, 15)  # The pauses after failures in a row. Each try goes on from the cursor.
+_LAST_SECONDS = 3.0  # The time that the process gets to mark a stopped job as such.
 
 
 class _Stopped(BaseException):
@@ -32,13 +34,15 @@ class _Copier:
         self._state: dict[str, Any] = {"logged": 0, "left": 0, "problem": None, "warning": None, "page": None}
         self._mirror: Mirror | None = None
         self._finishing, self._stopping = threading.Event(), False
+        self._failures = 0
 
-    def tell(self, added: int = 0, left: int | None = None, **news: str | None) -> None:
+    def tell(self, added: int = 0, left: int | None = None, advanced: bool = False, **news: str | None) -> None:
         if self._stopping:
             raise _Stopped
         self._state["logged"] += added
         self._state["left"] = self._state["left"] if left is None else left
-        if left is not None:  # the store is taking runs
+        if advanced:
+            self._failures = 0
             self._state["problem"] = None
         self._state |= {name: text and " ".join(redacted(text).split())[:300] for name, text in news.items()}
         with contextlib.suppress(BrokenPipeError):
@@ -63,24 +67,61 @@ class _Copier:
             return False
 
     def _keep_up(self, workspace: Path, recheck: bool, holds_store: bool) -> bool:
-        from .mirror import Mirror  # takes seconds, in which the command may end
+        from .mirror import Mirror  # This takes seconds, in which the command may end.
 
         while True:
             self.tell()
-            last = self._finishing.is_set()
+            is_last = self._finishing.is_set()
             try:
                 self._mirror = self._mirror or Mirror(workspace, self, recheck, holds_store)
                 recheck = False
-                self._mirror.catch_up(thoroughly=last)
-                if last:
+                self._mirror.catch_up(thoroughly=is_last)
+                if is_last:
                     self._mirror.close()
                     return True
-            except Exception as error:  # whatever the store's trouble, the job goes on
+                self._finishing.wait(_POLL_SECONDS)
+            except Exception as error:  # Whatever the store's trouble, the job goes on.
                 self._mirror = None
-                self.tell(problem=f"{type(error).__name__}: {error}")
-                if last:
+                self.tell(problem=_explained(error))
+                if is_last and self._failures >= _retries_after(error):
                     return False
-            self._finishing.wait(_POLL_SECONDS if self._mirror else _RETRY_SECONDS)
+                pause = _BACKOFF_SECONDS[min(self._failures, len(_BACKOFF_SECONDS) - 1)]
+                self._failures += 1
+                if is_last:
+                    time.sleep(pause)
+                else:
+                    self._finishing.wait(pause)
+
+
+def _retries_after(error: Exception) -> int:
+    """Return how often in a row the copy is tried again after such an error, while the command waits for it."""
+    from .store import http_status
+
+    uri = os.environ.get("MLFLOW_TRACKING_URI")
+    is_server = uri and not is_database(uri)
+    status = http_status(error)
+    if not is_server or status is None:
+        return 0
+    if isinstance(error.__context__, OSError):  # There was no answer at all, so the server is probably down.
+        return 1
+    return len(_BACKOFF_SECONDS) if status == 429 or status >= 500 else 0
+
+
+def _explained(error: Exception) -> str:
+    """Return what went wrong and, where that is known, what to do."""
+    from .store import http_status
+
+    if http_status(error) == 401:
+        return (
+            "the server did not accept your credentials; "
+            "set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD, or MLFLOW_TRACKING_TOKEN"
+        )
+    if http_status(error) == 403:
+        return (
+            f"the server does not let you write to the experiment {experiment_name()!r} or to a job's own; "
+            "set MLFLOW_EXPERIMENT_NAME to a name of your own, or ask the owner for permission"
+        )
+    return str(error) if isinstance(error, VrptuneError) else f"{type(error).__name__}: {error}"
 
 
 if __name__ == "__main__":

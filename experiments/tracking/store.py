@@ -1,124 +1,164 @@
-"""An MLflow store, used through MLflow's client alone, as a server has to be."""
+"""An MLflow store, used through MLflow's public client alone. Only this module imports MLflow."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import NamedTuple
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from typing import Protocol
 
-from ..runs import RunRecord
-from .api import DatasetInput, Experiment, MlflowClient, MlflowException, Run, ViewType
-from .entries import PARENT, RunEntry
+from ...solver.errors import InputError
+from ..workspace import artifact_location
+from .environment import artifact_folder, experiment_name, is_database, mlflow_environment
 
-_SINGLE_SEARCHES = 200  # after so many, a server's runs are read an instance at a time
+os.environ.update(mlflow_environment())  # MLflow's telemetry would start with its import.
+
+from mlflow import MlflowClient
+from mlflow.entities import Dataset, DatasetInput, Experiment, Metric, Param, Run, RunTag, ViewType
+from mlflow.exceptions import MlflowException
+
+__all__ = ["Dataset", "DatasetInput", "Experiment", "Metric", "MlflowClient", "Param", "Run", "ViewType"]
+
+# A database server holds 200 characters of a run's artifact address, and MLflow appends `/RUN_ID/artifacts`.
+_LONGEST_ARTIFACT_LOCATION = 200 - 43
 
 
-class Copy(NamedTuple):
-    """A solver run as the store has it."""
+class Listener(Protocol):
+    def tell(self, added: int = 0, left: int | None = None, advanced: bool = False, **news: str | None) -> None:
+        """Report on the copy. This is called often, and may raise an exception to stop it.
 
-    id: str
-    status: str
-    ended: int | None
-    stage: str
-    parent: str | None
+        `added` counts new solver runs, and `left` those still to do. `advanced` says that some step is done for good.
+        """
 
 
 class Store:
-    artifact_location: str | None = None
+    """`main` is the id of the experiment that holds the runs of jobs and their solver runs.
 
-    def __init__(self, uri: str) -> None:
+    If that experiment does not exist yet, it is created with `first_tags`.
+    """
+
+    def __init__(self, uri: str, listener: Listener, first_tags: Mapping[str, str]) -> None:
+        self.main_name = experiment_name()
+        if uri.startswith("databricks") and not self.main_name.startswith("/"):
+            raise InputError(
+                "Databricks names experiments by absolute paths; "
+                "set MLFLOW_EXPERIMENT_NAME to one such as /Users/you@example.org/vrptune"
+            )
         self.client = MlflowClient(uri)
-        self._searches = 0
-        self._read: dict[tuple[str, str], dict[str, list[Copy]]] = {}
+        self.artifact_folder = artifact_folder(uri)
+        self._listener = listener
 
-    def search(self, experiment: str, condition: str = "") -> Iterator[Run]:
-        """Deleted runs too."""
-        token = None
+        main = self.client.get_experiment_by_name(self.main_name)
+        if main is None:
+            main = self.create_experiment(self.main_name, first_tags)
+        _refuse_unusable(main, uri)
+        self.main: str = main.experiment_id
+        self.created: int = main.creation_time
+
+    def main_tags(self) -> dict[str, str]:
+        """Return the tags that the main experiment has now."""
+        return self.client.get_experiment(self.main).tags
+
+    def search(self, experiment_id: str, condition: str) -> Iterator[Run]:
+        """Yield each run that meets the condition once, including those that are marked as deleted."""
+        seen, page_token = set(), None
         while True:
-            page = self.client.search_runs([experiment], condition, ViewType.ALL, page_token=token)
-            yield from page
-            if not (token := page.token):
+            page = self.client.search_runs([experiment_id], condition, ViewType.ALL, page_token=page_token)
+            for run in page:
+                if run.info.run_id not in seen:  # Pages overlap if someone adds runs meanwhile.
+                    seen.add(run.info.run_id)
+                    yield run
+            page_token = page.token
+            if not page_token:
                 return
+            self._listener.tell()
 
-    def run(self, run_id: str | None) -> Run | None:
-        with _unless_missing():
-            return self.client.get_run(run_id) if run_id else None
+    def search_experiments(self, condition: str) -> list[Experiment]:
+        """Return the experiments that meet the condition, including those that are marked as deleted."""
+        return self.client.search_experiments(ViewType.ALL, filter_string=condition)
+
+    def get_run(self, run_id: str) -> Run | None:
+        """Return the run, or None if `mlflow gc` has removed it."""
+        with _ignoring("RESOURCE_DOES_NOT_EXIST"):
+            return self.client.get_run(run_id)
         return None
 
-    def experiment(self, experiment_id: str | None) -> Experiment | None:
-        with _unless_missing():
-            return self.client.get_experiment(experiment_id) if experiment_id else None
-        return None
+    def is_free(self, name: str) -> bool:
+        """Return whether a new experiment may have this name."""
+        with _ignoring("PERMISSION_DENIED"):  # The name belongs to another user.
+            return self.client.get_experiment_by_name(name) is None
+        return False
 
-    def create_experiment(self, name: str, **tags: str) -> Experiment:
-        tags["mlflow.experimentKind"] = "custom_model_development"  # or its page opens on the side for generative AI
-        return self.client.get_experiment(self.client.create_experiment(name, self.artifact_location, tags))
+    def create_run(self, experiment_id: str, name: str, began: int, tags: Mapping[str, str]) -> Run:
+        """Create a run. Its tags arrive with it, so a search finds it even if the server's answer is lost."""
+        run = self.client.create_run(experiment_id, began, dict(tags), name)
+        self._listener.tell(advanced=True)
+        return run
 
-    def add_run(self, experiment: str, entry: RunEntry) -> None:
-        """A run that is left RUNNING is known to be half-written."""
-        run_id = self.client.create_run(experiment, entry.began, entry.tags, entry.name).info.run_id
-        self.client.log_batch(run_id, entry.metrics, entry.params)
-        self.client.log_inputs(run_id, [DatasetInput(entry.dataset, [])])
-        self.client.set_terminated(run_id, entry.status, entry.ended)
+    def create_experiment(self, name: str, tags: Mapping[str, str]) -> Experiment:
+        location = artifact_location(self.artifact_folder) if self.artifact_folder else None
+        kind = {"mlflow.experimentKind": "custom_model_development"}  # Otherwise its page is that for generative AI.
+        experiment_id = self.client.create_experiment(name, location, {**tags, **kind})
+        return self.client.get_experiment(experiment_id)
 
-    def copies(self, experiment: str, key: str) -> list[Copy]:
-        """MLflow has no index on the values of tags, so this is slow in a large store."""
-        return self._copies(experiment, f"tags.run_key = '{key}'").get(key, [])
+    def update_tags(self, run_id: str, present: Mapping[str, str], wanted: Mapping[str, str]) -> None:
+        """Write the wanted tags that differ from the run's present ones. An empty text takes a tag off."""
+        changed = {name: text for name, text in wanted.items() if present.get(name, "") != text}
+        self.client.log_batch(run_id, tags=[RunTag(name, text) for name, text in changed.items() if text])
+        for name, text in changed.items():
+            if not text:
+                self.client.delete_tag(run_id, name)
 
-    def copies_of_many(self, experiment: str, records: Sequence[RunRecord]) -> dict[str, list[Copy]]:
-        """By run key. It may miss what was written after an earlier call."""
-        found = {}
-        for record in records:
-            group = record.solver_version, record.instance
-            self._searches += 1
-            if self._searches <= _SINGLE_SEARCHES:
-                found[record.key] = self.copies(experiment, record.key)
-                continue
-            if group not in self._read:
-                pattern = "".join(c if c.isascii() and c.isalnum() else "_" for c in record.instance)
-                condition = f"tags.solver_version = '{record.solver_version}' and tags.instance LIKE '{pattern}'"
-                self._read[group] = self._copies(experiment, condition)
-            found[record.key] = self._read[group].get(record.key, [])
-        return found
+    def remove_run(self, run_id: str, identifying_tag: str) -> None:
+        """Mark a run as deleted, and take off the tag by which it is found, so that it can be logged anew.
 
-    def _copies(self, experiment: str, condition: str) -> dict[str, list[Copy]]:
-        found: dict[str, list[Copy]] = {}
-        for run in self.search(experiment, condition):
-            info, tags = run.info, run.data.tags
-            copy = Copy(info.run_id, info.status, info.end_time, info.lifecycle_stage, tags.get(PARENT))
-            found.setdefault(tags.get("run_key", ""), []).append(copy)
-        return found
-
-    def remove_run(self, run_id: str, tag: str) -> None:
-        """A server only marks it as deleted. It loses the tag by which it is found, so that it can be logged anew."""
-        self.client.restore_run(run_id)
-        with _unless_missing():
-            self.client.delete_tag(run_id, tag)
+        A run that a user deletes keeps that tag, and therefore stays deleted.
+        """
+        self._listener.tell()
+        self.client.restore_run(run_id)  # The tags of a deleted run cannot change.
+        with _ignoring("RESOURCE_DOES_NOT_EXIST"):
+            self.client.delete_tag(run_id, identifying_tag)
         self.client.delete_run(run_id)
-        self._read.clear()
 
     def remove_experiment(self, experiment: Experiment) -> None:
-        """A deleted experiment keeps its name on a server, so it is renamed first."""
-        number = experiment.experiment_id
-        if experiment.lifecycle_stage != "active":
-            self.client.restore_experiment(number)
-        self.client.rename_experiment(number, f"{experiment.name} (deleted {number})")
-        self.client.set_experiment_tag(number, "job_id", "deleted")
-        self.client.delete_experiment(number)
+        """Mark a job's experiment as deleted, and free its name for a later job."""
+        experiment_id = experiment.experiment_id
+        if is_deleted(experiment):
+            self.client.restore_experiment(experiment_id)
+        self.client.rename_experiment(experiment_id, f"{experiment.name} (deleted {experiment_id})")
+        self.client.set_experiment_tag(experiment_id, "job_id", "deleted")
+        self.client.delete_experiment(experiment_id)
 
-    def upload(self, run_id: str, folder: Path) -> None:
-        self.client.log_artifacts(run_id, str(folder))
+    def remove_files(self, run_id: str) -> None:
+        """Delete a run's artifacts. A server keeps them until its administrator runs `mlflow gc`."""
+        if self.artifact_folder:
+            shutil.rmtree(self.artifact_folder / run_id, ignore_errors=True)
 
-    def free_space(self) -> None:
-        """A server's administrator does that, with `mlflow gc`."""
 
-    def disconnect(self) -> None:
-        """A server needs no such thing."""
+def is_deleted(entity: Run | Experiment) -> bool:
+    about = entity.info if isinstance(entity, Run) else entity
+    return about.lifecycle_stage != "active"
+
+
+def http_status(error: Exception) -> int | None:
+    """Return the HTTP status that one of MLflow's errors stands for, or None for any other error."""
+    return error.get_http_status_code() if isinstance(error, MlflowException) else None
+
+
+def _refuse_unusable(main: Experiment, uri: str) -> None:
+    if is_deleted(main):
+        raise InputError(f"the experiment {main.name!r} is deleted; restore it, or set MLFLOW_EXPERIMENT_NAME")
+    is_database_server = is_database(uri) and not uri.startswith("sqlite")
+    if is_database_server and len(main.artifact_location) > _LONGEST_ARTIFACT_LOCATION:
+        raise InputError(
+            f"the artifact location of the experiment {main.name!r} is too long for this database; "
+            "set MLFLOW_EXPERIMENT_NAME to a new name"
+        )
 
 
 @contextlib.contextmanager
-def _unless_missing() -> Iterator[None]:
+def _ignoring(error_code: str) -> Iterator[None]:
     try:
         yield
     except MlflowException as error:
-        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+        if error.error_code != error_code:
             raise

@@ -19,7 +19,7 @@ _STOP_SECONDS = 3.0
 class Tracker:
     """Copies the history to MLflow in the background. `uri` overrides `MLFLOW_TRACKING_URI`; empty is the workspace's.
 
-    With `recheck`, it looks for every run in the store, instead of trusting its notes. `holds_store` says that the
+    With `recheck`, it looks for every run in the store, instead of trusting its cursor. `holds_store` says that the
     caller has the store's `machine_lock`.
     """
 

@@ -13,38 +13,19 @@ import pytest
 from made_up_jobs import quick_job
 from mlflow_view import assert_mirrors, client_of, copy_to_mlflow, logged, trial_runs
 from processes import start_toy_job, wait_until
-from toy_solver import toy_instance, toy_run
+from toy_solver import TOY, toy_instance, toy_run
 
 from vrptune import History
-from vrptune.cluster import CurvePoint
 from vrptune.experiments.history import HistoryWriter, delete, merge
 from vrptune.experiments.job_options import JobOptions
 from vrptune.experiments.jobs import Job
-from vrptune.experiments.tracking.database import Database, prepare_sqlite
-from vrptune.experiments.tracking.entries import as_markdown, run_entry
+from vrptune.experiments.tracking.entries import as_markdown, milliseconds
 from vrptune.experiments.tracking.environment import machine_lock, sqlite_file, store_uri
-from vrptune.experiments.tracking.store import Store
+from vrptune.experiments.workspace import mend_artifact_paths
 from vrptune.solver.readers.formats.json_solution import routes_from_json
 
 INSTANCES = [toy_instance("a", "R1"), toy_instance("b/../c", "C 1/.", 4)]
 RUNS = [toy_run(0, instance, i_max=2, i_ils=count) for count in (5, 100) for instance in INSTANCES]
-
-
-@pytest.fixture(scope="module")
-def empty_store(tmp_path_factory):
-    path = tmp_path_factory.mktemp("store") / "mlflow.db"
-    prepare_sqlite(path, own=True)
-    return path
-
-
-@pytest.fixture
-def workspace(tmp_path, monkeypatch, empty_store):
-    for name in ("MLFLOW_TRACKING_URI", "VRPTUNE_MLFLOW"):
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "p50%").mkdir()
-    shutil.copy(empty_store, tmp_path / "p50%")
-    return tmp_path / "p50%"
 
 
 def test_a_job_has_its_answer_its_files_and_an_experiment_of_its_trials(workspace, tmp_path):
@@ -60,7 +41,8 @@ def test_a_job_has_its_answer_its_files_and_an_experiment_of_its_trials(workspac
     short, long = (history.runs(parameters={"i_ils": count}) for count in (5, 100))
     metrics = trials["100"].data.metrics
     assert trials["100"].data.params == {"i_ils": "100"} and trials["100"].info.status == "FINISHED"
-    assert metrics["cost"] == fmean(run.cost for run in long) and metrics["cost/R1"] == long[0].cost
+    assert metrics["cost"] == fmean(run.cost for run in long) and "cost/R1" not in metrics
+    assert metrics["relative_cost/R1"] == pytest.approx(long[0].cost / short[0].cost)
     assert metrics["relative_cost"] == pytest.approx(
         (long[0].cost / short[0].cost * long[1].cost / short[1].cost) ** 0.5
     )
@@ -81,23 +63,35 @@ def test_a_job_has_its_answer_its_files_and_an_experiment_of_its_trials(workspac
     assert routes_from_json(INSTANCES[1], solution) == history.routes(best.key)
 
 
-def test_a_run_written_in_sql_equals_one_written_by_mlflows_client(workspace):
-    """If a new MLflow keeps its runs in another way, this is where that shows."""
-    quick_job(workspace, "x", RUNS[2:3])
-    history, uri = History(workspace), store_uri(workspace / "mlflow.db")
-    curve = [CurvePoint(0, 0.1, 500.0), CurvePoint(7, 0.2, 450.0), CurvePoint(200, 0.4, 400.0)]
-    entry = run_entry(history.runs()[0], curve, {"mlflow.user": "ann"})
-    database = Database(uri, workspace)
-    experiment = database.create_experiment("both").experiment_id
-    for store in (database, Store(uri)):
-        store.add_run(experiment, entry)
+def test_a_studys_winner_and_baseline_come_first_by_name(workspace):
+    """The winner has no runs of its own, as in a study of formulas. Another trial was lucky in its only run."""
+    runs = {"0": RUNS[:2], "1": RUNS[2:3], "2": RUNS[2:], "3": [], "4": []}
+    estimates = {"0": 1.0, "1": 0.9, "2": 0.99, "3": 0.98, "4": 1.2}
 
-    def seen(run):
-        curve = [dict(point) for point in database.client.get_metric_history(run.info.run_id, "best_cost")]
-        return json.dumps([run.to_dictionary(), curve], sort_keys=True).replace(run.info.run_id, "ID")
+    def finish_with(winner):
+        result = {"answer": "It wins.", "winner": {"trial": winner, "settings": {"n_p": f"{winner}..9"}}}
+        job, _ = quick_job(workspace, "x", RUNS, kind="tune", name="study", result=lambda _: result)
+        with HistoryWriter(workspace) as history, history.transaction() as database:
+            database.execute("DELETE FROM trials")
+            database.execute("DELETE FROM trial_runs")
+            for trial, own in runs.items():
+                history.log_trial(job, trial, {"n_p": f"{trial}..9"}, [run.key() for run in own], estimates[trial])
+        copy_to_mlflow(workspace)
+        return sorted(trial_runs(workspace, job).values(), key=lambda run: run.data.metrics["order"])
 
-    first, second = map(seen, database.search(experiment))
-    assert first == second and first.count("best_cost") > 2
+    rows = finish_with(3)
+    assert [row.info.run_name for row in rows] == ["winner: trial 3", "baseline: trial 0", "trial 2", "trial 1"]
+    assert {row.data.tags["solver_version"] for row in rows} == {TOY.snapshot.version}
+    lucky, history = rows[3].data.metrics, History(workspace)
+    assert lucky["estimated_relative_cost"] == 0.9
+    assert lucky["relative_cost"] == pytest.approx(history.run(RUNS[2].key()).cost / history.run(RUNS[0].key()).cost)
+    tags = client_of(workspace).get_experiment_by_name("study").tags
+    assert tags["mlflow.note.content"].startswith("The winner is trial 3: n_p = 3..9.")
+    assert "metrics.`order`" in tags["mlflow.sharedViewState.vrptune"]
+
+    runs["3"] = RUNS[3:]
+    names = [row.info.run_name for row in finish_with(2)]
+    assert names == ["winner: trial 2", "baseline: trial 0", "trial 1", "trial 3"]
 
 
 def test_trials_appear_while_the_job_runs_and_late_ones_tag_their_runs(workspace):
@@ -110,7 +104,7 @@ def test_trials_appear_while_the_job_runs_and_late_ones_tag_their_runs(workspace
         job.log_trial("5", {"i_ils": 5}, [RUNS[0].key(), RUNS[1].key(), RUNS[2].key()], 0.97)
         copy_to_mlflow(workspace)
         trial = trial_runs(workspace, job.id)["5"]
-        assert (trial.info.status, trial.data.metrics["relative_cost"]) == ("RUNNING", 0.97)
+        assert (trial.info.status, trial.data.metrics["estimated_relative_cost"]) == ("RUNNING", 0.97)
         assert logged(workspace)[1][0].info.status == "RUNNING"
     copy_to_mlflow(workspace)
     assert trial_runs(workspace, job.id)["5"].info.status == "FINISHED"
@@ -134,9 +128,6 @@ def test_mlflow_follows_a_tag_a_merge_and_a_deletion(workspace, tmp_path):
     copy_to_mlflow(workspace)
     assert_mirrors(workspace)
     assert not trial_runs(workspace, first) and not (workspace / "mlflow-artifacts" / parent.info.run_id).exists()
-    with closing(sqlite3.connect(workspace / "mlflow.db")) as store:
-        assert store.execute("SELECT count(*) FROM runs").fetchone() == (2 + 1 + 1,)  # solver runs, job, trial
-        assert store.execute("PRAGMA freelist_count").fetchone() == (0,)
     quick_job(workspace, "x", RUNS[:3], name="same")
     copy_to_mlflow(workspace)
     assert_mirrors(workspace)
@@ -158,17 +149,47 @@ def test_sync_restores_what_mlflow_gc_removed_and_nothing_twice(workspace):
     assert_mirrors(workspace)
 
 
-def test_the_store_is_not_searched_for_each_run(workspace, monkeypatch):
-    quick_job(workspace, "x", [toy_run()])
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_mlflow_follows_a_merge_that_keeps_two_courses_of_a_job(workspace, tmp_path, monkeypatch, is_shared):
+    """Theirs has more runs, so it takes the job's id. In a shared store, it was also the first to be logged."""
+    theirs, store = tmp_path / "theirs", workspace
+    if is_shared:
+        store = store_uri(shutil.move(workspace / "mlflow.db", tmp_path / "team.db"))
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", store)
+
+    def measure(folder, counts, gain):
+        runs = [toy_run(time_limit=1, i_ils=count) for count in counts]
+        return quick_job(
+            folder, "x", runs, result=lambda _: {"answer": f"It gains {gain}.", "headline": {"gain": gain}}
+        )
+
+    def assert_shows(gains, trials):
+        assert_mirrors(workspace, store)
+        parents = {run.data.tags["job_id"]: run.data for run in logged(store)[1]}
+        (branch,) = parents.keys() - {job}
+        assert [parents[each].metrics["gain"] for each in (job, branch)] == gains
+        assert parents[job].tags["mlflow.note.content"].startswith(f"It gains {gains[0]}.")
+        assert [trial_runs(store, each).keys() for each in (job, branch)] == trials
+        ends = {record.key: milliseconds(record.created) for record in History(workspace).runs()}
+        assert {run.data.tags["run_key"]: run.info.end_time for run in logged(store)[0]} == ends
+
+    measure(theirs, (1, 2, 3), 2)
+    job, _ = measure(workspace, (1, 9), 1)
+    for folder in (theirs, workspace) if is_shared else (workspace,):
+        copy_to_mlflow(folder)
+    ours = shutil.copytree(workspace, tmp_path / "ours")
+    merge(workspace, [theirs])
     copy_to_mlflow(workspace)
-    quick_job(workspace, "x", [toy_run(seed) for seed in range(20)])
-    searches, search = [], Store.search
-    monkeypatch.setattr(Store, "search", lambda *arguments: searches.append(arguments) or search(*arguments))
-    assert copy_to_mlflow(workspace)["added"] == 19 and len(searches) < 6
+    assert_shows([2, 1], [{"1", "2", "3"}, {"1", "9"}])
+
+    measure(ours, (1, 9, 10, 11), 3)  # The branch gets ahead again, and its id is gone.
+    merge(workspace, [ours])
+    copy_to_mlflow(workspace)
+    assert_shows([3, 2], [{"1", "9", "10", "11"}, {"1", "2", "3"}])
 
 
 def test_workspaces_share_a_store_at_a_relative_path_and_may_move(workspace, tmp_path, monkeypatch):
-    """A run that both have made is there once, and each job's artifacts are in its own workspace."""
+    """A run that both have made is there once, and the artifacts lie beside the store."""
     shutil.move(workspace / "mlflow.db", tmp_path / "my.db")
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///my.db")
     assert sqlite_file("sqlite:///my.db") == tmp_path / "my.db"
@@ -184,6 +205,27 @@ def test_workspaces_share_a_store_at_a_relative_path_and_may_move(workspace, tmp
     assert len(children) == 4 and len(parents) == 3
     for parent in parents:
         assert "report.html" in [file.path for file in client_of(store).list_artifacts(parent.info.run_id)]
+
+
+def test_artifacts_show_after_a_move_on_a_network_too(workspace, tmp_path, monkeypatch):
+    """There, reading the history must not write to the store, so the next copy mends it."""
+    monkeypatch.setenv("VRPTUNE_FILE_SYSTEM", "network")
+    quick_job(workspace, "x", RUNS[:1])
+    copy_to_mlflow(workspace)
+    moved = workspace.rename(tmp_path / "车辆路径 #1")
+    quick_job(moved, "y", RUNS[:1])
+    copy_to_mlflow(moved)
+    listed = [client_of(moved).list_artifacts(parent.info.run_id) for parent in logged(moved)[1]]
+    assert len(listed) == 2 and all(listed) and not workspace.exists()
+
+
+def test_mending_paths_leaves_a_store_with_other_tables_as_it_was(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "mlflow.db")) as store:
+        store.executescript("""CREATE TABLE experiments (experiment_id, artifact_location); CREATE TABLE runs (id);
+            INSERT INTO experiments VALUES (1, 'file:///elsewhere/mlflow-artifacts')""")
+        before = list(store.iterdump())
+        mend_artifact_paths(tmp_path)
+        assert list(store.iterdump()) == before
 
 
 def test_a_job_ends_although_its_artifacts_cannot_be_written(workspace):

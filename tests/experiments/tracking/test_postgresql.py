@@ -14,8 +14,9 @@ from toy_solver import toy_instance, toy_run
 
 from vrptune.experiments.history import delete, merge
 from vrptune.experiments.serving import free_port
-from vrptune.experiments.tracking import store
+from vrptune.experiments.tracking import mirror
 from vrptune.experiments.tracking.server import mlflow_server
+from vrptune.solver.errors import InputError
 
 pytestmark = pytest.mark.slow
 
@@ -48,7 +49,7 @@ def test_each_run_is_there_once(database, through, tmp_path, monkeypatch):
     runs = [toy_run(seed, toy_instance("it's Öl 100%"), i_ils=count) for seed in range(4) for count in (5, 50)]
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", f"vrptune {through}")
-    monkeypatch.setattr(store, "_SINGLE_SEARCHES", 2)
+    monkeypatch.setattr(mirror, "_BATCH", 2)
     with contextlib.ExitStack() as stack:
         uri = stack.enter_context(mlflow_server(database, artifacts))[0] if through == "server" else database
         monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
@@ -70,6 +71,28 @@ def test_each_run_is_there_once(database, through, tmp_path, monkeypatch):
         assert copy_to_mlflow(mine)["added"] == 2
         assert_mirrors(mine, uri)
         assert trial_runs(uri, first).keys() == {"5", "50"}
+
+
+def test_long_paths_in_chinese_fit_and_the_workspace_may_move(database, tmp_path, monkeypatch):
+    """PostgreSQL holds 200 characters of a run's artifact address, and escaping makes each of these nine."""
+    home = tmp_path / "车辆路径问题参数调优实验室"
+    monkeypatch.setenv("XDG_DATA_HOME", str(home))
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", database)
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "chinese")
+    job, _ = quick_job(home / "工作区", "chinese", [toy_run()])
+    assert "warning" not in copy_to_mlflow(home / "工作区")
+    moved = (home / "工作区").rename(tmp_path / "moved")
+    assert_mirrors(moved, database)
+    (parent,) = logged(database)[1]
+    assert "report.html" in [file.path for file in client_of(database).list_artifacts(parent.info.run_id)]
+    delete(moved, [job])
+    copy_to_mlflow(moved)
+    assert not list(home.rglob("report.html"))
+
+    client_of(database).create_experiment("too long", (home / "工作区" / "mlflow-artifacts").as_uri())
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "too long")
+    with pytest.raises(InputError, match="set MLFLOW_EXPERIMENT_NAME to a new name"):
+        copy_to_mlflow(moved)
 
 
 def test_a_job_ends_although_the_server_cannot_write_its_artifacts(database, tmp_path, monkeypatch, cli):

@@ -1,19 +1,17 @@
 """MLflow gets each run once, whatever happens to it."""
 
-import http.client
-import http.server
 import json
 import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
 import urllib.request
 from pathlib import Path
 
 import pytest
-from mlflow_view import assert_mirrors, client_of, logged
+from mlflow_proxy import proxy_for
+from mlflow_view import assert_mirrors, client_of, logged, lose_cursors
 from processes import clean_environment, sessions_of, survivors, wait_until
 from toy_solver import Listener, run_job, toy_instance, toy_run
 
@@ -22,13 +20,6 @@ from vrptune.experiments.job_options import JobOptions
 from vrptune.experiments.jobs.job import Job
 from vrptune.experiments.tracking.environment import store_uri
 from vrptune.experiments.tracking.server import mlflow_server
-
-
-@pytest.fixture(autouse=True)
-def own_store(monkeypatch, tmp_path):
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
-    monkeypatch.delenv("VRPTUNE_MLFLOW", raising=False)
-    monkeypatch.chdir(tmp_path)
 
 
 def test_a_workspace_is_mirrored_mended_and_moved(tmp_path):
@@ -60,43 +51,17 @@ def test_a_workspace_is_mirrored_mended_and_moved(tmp_path):
 
 @pytest.mark.slow
 def test_sync_fills_a_new_store_without_duplicates(tmp_path, cli):
-    """Also a second time, without its notes, and after the workspace's own store was deleted."""
+    """Also a second time, without its cursors, and after the workspace's own store was deleted."""
     run_job(tmp_path, [toy_run(seed) for seed in range(5)], mlflow=True)
     other = store_uri(tmp_path / "other.db")
     for expected in (5, 0):
         done = cli("history", "sync", "--workspace", tmp_path, "--to", other, "--json")
         assert json.loads(done.stdout) == {"complete": True, "logged": expected, "runs": 5}
-        (tmp_path / "tracking.json").unlink()
+        lose_cursors(tmp_path)
     assert_mirrors(tmp_path, other)
     (tmp_path / "mlflow.db").unlink()
     assert "5 were added" in cli("history", "sync", "--workspace", tmp_path).stdout
     assert_mirrors(tmp_path)
-
-
-class Flaky(http.server.BaseHTTPRequestHandler):
-    """Stands before a real server. It can be down or slow, and loses the answers to the requests in `lose`."""
-
-    def relay(self):
-        proxy, body = self.server, self.rfile.read(int(self.headers.get("Content-Length", 0)))
-        if proxy.down:
-            return
-        time.sleep(proxy.delay)
-        real = http.client.HTTPConnection(proxy.target)
-        real.request(self.command, self.path, body, {"Content-Type": self.headers.get("Content-Type", "")})
-        answer = real.getresponse()
-        content = answer.read()
-        if proxy.lose and self.path.endswith(proxy.lose[0]):
-            proxy.lose.pop(0)
-            return
-        self.send_response(answer.status)
-        self.send_header("Content-Length", str(len(content)))
-        self.end_headers()
-        self.wfile.write(content)
-
-    do_GET = do_POST = do_PUT = relay
-
-    def log_message(self, *_):
-        pass
 
 
 @pytest.mark.slow
@@ -105,24 +70,30 @@ def test_a_server_that_is_down_slow_or_dies_in_a_write(tmp_path, monkeypatch):
     workspace, listener = tmp_path / "workspace", Listener()
     with (
         mlflow_server(store_uri(tmp_path / "server.db"), tmp_path / "artifacts") as (address, _),
-        http.server.ThreadingHTTPServer(("127.0.0.1", 0), Flaky) as proxy,
+        proxy_for(address) as proxy,
     ):
-        proxy.target, proxy.down, proxy.delay, proxy.lose = address.removeprefix("http://"), True, 0, []
-        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        proxy.is_down = True
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://ann:hunter2@127.0.0.1:{proxy.server_port}")
         _, summary = run_job(workspace, [toy_run(seed) for seed in range(4)], mlflow=True, watcher=listener)
         assert summary["runs"]["executed"] == 4
         assert "not taking runs" in str(listener.said) and "history sync" in listener.said[-1]
 
-        proxy.down, proxy.delay, proxy.lose = False, 1.0, ["runs/create", "runs/create", "log-batch", "runs/update"]
+        to_lose = ["runs/create", "runs/create", "log-batch", "runs/update"]
+
+        def lose_answer(path):
+            if to_lose and path.endswith(to_lose[0]):
+                to_lose.pop(0)
+                return 0
+            return None
+
+        proxy.is_down, proxy.delay, proxy.spoil = False, 1.0, lose_answer
         with Job("test", {}, JobOptions(workspace, workers=2, watcher=listener)) as job:
             job.run_all([toy_run(seed) for seed in range(30)])
-            assert proxy.lose  # the runs did not wait for it
+            assert to_lose  # the runs did not wait for it
             proxy.delay = 0
-            wait_until(lambda: not proxy.lose)
+            wait_until(lambda: not to_lose)
             time.sleep(1)
         assert_mirrors(workspace, address)
-        proxy.shutdown()
     assert "hunter2" not in str(listener.said)
     assert not any(b"hunter2" in path.read_bytes() for path in workspace.rglob("*") if path.is_file())
 
