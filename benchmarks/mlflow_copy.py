@@ -34,7 +34,8 @@ def time_copy(workspace: Path, store: Path, what: str) -> None:
     seconds, cpu_seconds = time.perf_counter() - began, time.process_time() - cpu_began
     count = History(workspace).count()
     assert sum(added) == count
-    print(f"{count:,} runs into {what}: {count / seconds:.0f} a second, {count / cpu_seconds:.0f} a CPU second")
+    rates = f"{count / seconds:.0f} a second, {count / cpu_seconds:.0f} a CPU second"
+    print(f"{count:,} runs into {what}: {rates}", flush=True)
 
 
 def enlarge(small: Path, large: Path, count: int, similar_percent: float) -> None:

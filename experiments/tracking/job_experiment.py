@@ -83,12 +83,12 @@ class JobExperiments:
 
         link = f"[The job's report and files]({views.artifacts_address(self._store.main, parent_id)})"
         answer = entries.answer_of(job) or "The job has no answer yet."
-        paragraphs = [winners_settings(job), f"{answer} {link}"]
+        paragraphs = [f"{winners_settings(job)} {answer} {link}".strip()]  # The page shows only the first paragraph.
         if len({row.instance_keys for row in rows if row.instance_keys}) > 1:
             paragraphs.append("These trials ran on different instances, so do not compare their mean `cost`.")
         tags = {
             "job_name": job.name or "",
-            entries.DESCRIPTION: "\n\n".join(filter(None, paragraphs)),
+            entries.DESCRIPTION: "\n\n".join(paragraphs),
             views.VIEW_TAG: views.trials_view(entries.milliseconds(job.created), rows),
         }
         for name, text in tags.items():

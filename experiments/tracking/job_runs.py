@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ...solver.output import routes_to_json
 from ..history import History
 from ..runs import JobRecord, RunRecord
-from ..workspace import REPORT_FILE
+from ..workspace import ARTIFACT_FOLDER, REPORT_FILE
 from . import entries, views
 from .job_experiment import JobExperiments
 from .store import DatasetInput, Listener, Run, Store, is_deleted
@@ -91,7 +91,9 @@ class JobRuns:
         self._experiments.end_unfinished(job.id, status)
 
     def remove(self, run: Run) -> None:
-        self._store.remove_files(run.info.run_id)
+        self._store.remove_files(run)
+        # The store may still name the place from which the workspace has moved.
+        shutil.rmtree(self._history.workspace / ARTIFACT_FOLDER / run.info.run_id, ignore_errors=True)
         self._store.remove_run(run.info.run_id, "job_id")
 
     def upload_files(self, job: JobRecord, run: Run) -> None:

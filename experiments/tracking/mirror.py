@@ -40,6 +40,7 @@ class Mirror:
         self._runs = SolverRuns(self._history, self._store, self._jobs)
         self._rest_until: dict[str, float] = {}
         self._has_told_page = False
+        self._last_cursor: Cursor | None = None
 
         with self._turn() as cursor:
             self._add_view()
@@ -201,8 +202,11 @@ class Mirror:
     def _turn(self, patient: bool = True) -> Iterator[Cursor]:
         """Hold the lock and yield the cursor, which is saved even if the turn fails."""
         with self._location.locked(patient):
-            self._jobs.clear_cache()  # Another command may have had a turn meanwhile.
             cursor = load_cursor(self._history, self._store, self._location.is_own)
+            self._jobs.clear_cache()
+            if cursor != self._last_cursor:  # Another command has had a turn meanwhile.
+                self._runs.clear_cache()
+            self._last_cursor = cursor
             try:
                 yield cursor
             finally:

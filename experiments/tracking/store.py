@@ -4,7 +4,9 @@ import contextlib
 import os
 import shutil
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Protocol
+from urllib.parse import unquote, urlparse
 
 from ...solver.errors import InputError
 from ..workspace import artifact_location
@@ -44,7 +46,7 @@ class Store:
                 "set MLFLOW_EXPERIMENT_NAME to one such as /Users/you@example.org/vrptune"
             )
         self.client = MlflowClient(uri)
-        self.artifact_folder = artifact_folder(uri)
+        self._artifact_folder = artifact_folder(uri)
         self._listener = listener
 
         main = self.client.get_experiment_by_name(self.main_name)
@@ -95,7 +97,7 @@ class Store:
         return run
 
     def create_experiment(self, name: str, tags: Mapping[str, str]) -> Experiment:
-        location = artifact_location(self.artifact_folder) if self.artifact_folder else None
+        location = artifact_location(self._artifact_folder) if self._artifact_folder else None
         kind = {"mlflow.experimentKind": "custom_model_development"}  # Otherwise its page is that for generative AI.
         experiment_id = self.client.create_experiment(name, location, {**tags, **kind})
         return self.client.get_experiment(experiment_id)
@@ -103,6 +105,9 @@ class Store:
     def update_tags(self, run_id: str, present: Mapping[str, str], wanted: Mapping[str, str]) -> None:
         """Write the wanted tags that differ from the run's present ones. An empty text takes a tag off."""
         changed = {name: text for name, text in wanted.items() if present.get(name, "") != text}
+        if not changed:
+            return
+        self._listener.tell()
         self.client.log_batch(run_id, tags=[RunTag(name, text) for name, text in changed.items() if text])
         for name, text in changed.items():
             if not text:
@@ -128,10 +133,13 @@ class Store:
         self.client.set_experiment_tag(experiment_id, "job_id", "deleted")
         self.client.delete_experiment(experiment_id)
 
-    def remove_files(self, run_id: str) -> None:
-        """Delete a run's artifacts. A server keeps them until its administrator runs `mlflow gc`."""
-        if self.artifact_folder:
-            shutil.rmtree(self.artifact_folder / run_id, ignore_errors=True)
+    def remove_files(self, run: Run) -> None:
+        """Delete a run's artifacts if they are files here. A server keeps them until someone runs `mlflow gc`."""
+        address = urlparse(run.info.artifact_uri)
+        folder = Path(unquote(address.path)).parent
+        is_local = self._artifact_folder is not None and address.scheme == "file"
+        if is_local and folder.name == run.info.run_id:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def is_deleted(entity: Run | Experiment) -> bool:

@@ -6,6 +6,8 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+import released_jobs
+import second_release_jobs
 from made_up_jobs import quick_job
 from mlflow_view import assert_mirrors, client_of, copy_to_mlflow, logged, lose_cursors, trial_runs
 from toy_solver import toy_instance, toy_run
@@ -123,6 +125,16 @@ def test_the_history_alone_fills_a_new_store_and_adds_nothing_to_a_shared_one(wo
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
     assert copy_to_mlflow(alone)["added"] == 6
     assert_mirrors(alone)
+
+
+@pytest.mark.slow
+def test_sync_writes_the_reports_that_a_lone_history_lacks(tmp_path, cli):
+    released_jobs.unpack(tmp_path, second_release_jobs.ARCHIVE)
+    assert cli("history", "sync", "--workspace", tmp_path).returncode == 0
+    assert_mirrors(tmp_path)
+    finished = [run for run in logged(tmp_path)[1] if run.info.status == "FINISHED"]
+    names = [file.path for run in finished for file in client_of(tmp_path).list_artifacts(run.info.run_id)]
+    assert names.count("report.html") == len(finished) == 2
 
 
 @pytest.mark.parametrize("release", [1, 2])

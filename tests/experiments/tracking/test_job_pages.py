@@ -207,6 +207,21 @@ def test_workspaces_share_a_store_at_a_relative_path_and_may_move(workspace, tmp
         assert "report.html" in [file.path for file in client_of(store).list_artifacts(parent.info.run_id)]
 
 
+def test_sync_shows_artifacts_again_that_a_teams_store_expects_in_a_moved_workspace(workspace, tmp_path, monkeypatch):
+    """Earlier releases gave a team's experiment a folder in the workspace. That store is not ours to mend."""
+    team = store_uri(shutil.move(workspace / "mlflow.db", tmp_path / "team.db"))
+    client_of(team).create_experiment("vrptune", (workspace / "mlflow-artifacts").as_uri())
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", team)
+    job, _ = quick_job(workspace, "x", RUNS[:1])
+    copy_to_mlflow(workspace)
+    moved = workspace.rename(tmp_path / "moved")
+    copy_to_mlflow(moved, recheck=True)
+    assert client_of(team).list_artifacts(logged(team)[1][0].info.run_id)
+    delete(moved, [job])
+    copy_to_mlflow(moved)
+    assert not list(tmp_path.rglob("report.html"))
+
+
 def test_artifacts_show_after_a_move_on_a_network_too(workspace, tmp_path, monkeypatch):
     """There, reading the history must not write to the store, so the next copy mends it."""
     monkeypatch.setenv("VRPTUNE_FILE_SYSTEM", "network")

@@ -8,6 +8,7 @@ import sys
 import time
 import urllib.request
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from mlflow_proxy import proxy_for
@@ -19,6 +20,7 @@ from vrptune.experiments.history.reader import History
 from vrptune.experiments.job_options import JobOptions
 from vrptune.experiments.jobs.job import Job
 from vrptune.experiments.tracking.environment import store_uri
+from vrptune.experiments.tracking.mirror import Mirror
 from vrptune.experiments.tracking.server import mlflow_server
 
 
@@ -31,10 +33,15 @@ def test_a_workspace_is_mirrored_mended_and_moved(tmp_path):
     assert_mirrors(workspace)
 
     (unlogged,), _ = run_job(workspace, [toy_run(9)])
-    children, (parent,) = logged(workspace)
-    tags = {name: getattr(unlogged, name) for name in ("instance", "instance_class", "solver_version")}
-    tags |= {"run_key": unlogged.key, "mlflow.parentRunId": parent.info.run_id}
-    client_of(workspace).create_run(parent.info.experiment_id, tags=tags)  # as a writer that died here leaves it
+    children, _ = logged(workspace)
+
+    def stop_in_the_middle(**_):
+        if any(run.data.tags["run_key"] == unlogged.key for run in logged(workspace)[0]):
+            raise InterruptedError
+
+    with pytest.raises(InterruptedError):
+        Mirror(workspace, SimpleNamespace(tell=stop_in_the_middle)).catch_up(thoroughly=True)
+    assert [run.info.status for run in logged(workspace)[0]].count("RUNNING") == 1
     cure.touch()
     _, summary = run_job(workspace, runs, name="second", mlflow=True, retry_failed=True)
     assert_mirrors(workspace)
