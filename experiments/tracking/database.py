@@ -73,6 +73,16 @@ class StoreLocation:
                 database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
 
+@sqlalchemy.event.listens_for(sqlalchemy.Engine, "connect")
+def _wait_less_for_the_disk(connection: object, _: object) -> None:
+    """MLflow's client commits several times for each run. With a write-ahead log, a commit need not wait for the disk.
+
+    A power cut may then undo the latest commits. The cursor shows that, and the runs are copied again.
+    """
+    if isinstance(connection, sqlite3.Connection) and connection.execute("PRAGMA journal_mode").fetchone() == ("wal",):
+        connection.execute("PRAGMA synchronous = NORMAL")
+
+
 def refuse_other_schemas(uri: str) -> None:
     """Raise VrptuneError unless the database has no MLflow tables, or has just those of the installed MLflow.
 

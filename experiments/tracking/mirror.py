@@ -95,7 +95,8 @@ class Mirror:
         run = self._jobs.find(job_id)
         if run is None or not is_newer_than_deletion(run, deleted):
             experiment = self._experiments.find(job_id)
-            if experiment and (not is_back or experiment.creation_time < 1000 * deleted):
+            was_made_later = experiment and is_back and (experiment.creation_time or 0) > 1000 * deleted
+            if experiment and not was_made_later:
                 self._store.remove_experiment(experiment)
             if run:
                 self._runs.release_children(run.info.run_id)
@@ -169,14 +170,14 @@ class Mirror:
         return True
 
     def _is_valid(self, cursor: Cursor) -> bool:
-        """Check that the store has what the cursor says. Restoring either side from a backup breaks that."""
+        """Check that the store has what the cursor says. A backup of either side, or a power cut, breaks that."""
         has_same_token = cursor.check_token(self._store)
         if self._location.is_own and not has_same_token:  # In any other store, that is usually a colleague's token.
             return False
         if cursor.position == 0:
             return True
         ((_, last_copied),) = self._history.runs_after(cursor.position - 1, 1)
-        return bool(self._runs.find(last_copied.key))
+        return any(copy.status != "RUNNING" for copy in self._runs.find(last_copied.key))
 
     def _status(self, job_id: str, state: str) -> str:
         if state == "started":

@@ -54,7 +54,7 @@ class Store:
             main = self.create_experiment(self.main_name, first_tags)
         _refuse_unusable(main, uri)
         self.main: str = main.experiment_id
-        self.created: int = main.creation_time
+        self.created = main.creation_time
 
     def main_tags(self) -> dict[str, str]:
         """Return the tags that the main experiment has now."""
