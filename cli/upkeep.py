@@ -32,14 +32,12 @@ def sync(
     """
     from ..experiments.history import History
     from ..experiments.tracking import Tracker
-    from ..experiments.workspace import REPORT_FILE
 
     history = History(workspace)
     if not history.path.exists():
         raise InputError(f"{history.workspace} holds no results; give --workspace a folder that does")
     # A history that was copied alone has no reports yet, and MLflow is to show them.
-    lack_files = {job for job in history.job_stamps() if not (history.job_folder(job) / REPORT_FILE).exists()}
-    _rewrite_files(workspace, lack_files)
+    _write_missing_reports(workspace)
     with contextlib.closing(TerminalWatcher()) as watcher:
         tracker = Tracker(history.workspace, watcher, to, recheck=True)
         complete = tracker.finish()
@@ -152,7 +150,7 @@ def _print_deletion(plan: "Deletion", is_done: bool) -> None:
 
 
 def _write_missing_reports(workspace: Path | None) -> None:
-    """These are the reports of the jobs that this merge has changed, or an earlier one that was interrupted."""
+    """A merge removes the reports of the jobs that it changes, and a history that was copied alone has none."""
     from ..experiments.history import History
     from ..experiments.workspace import REPORT_FILE
 

@@ -147,7 +147,7 @@ def ends_of(value: Any, size: Size) -> tuple[float, float]:
     """A number, formula or range on an instance of this size. The ends are equal unless it is a range."""
     if isinstance(value, int | float):
         return value, value
-    parts = value if isinstance(value, list | tuple) else formula.range_ends(value)
+    parts = value if isinstance(value, list | tuple) else formula.range_ends(str(value))
     numbers = [formula.evaluate(str(part), size) for part in parts]
     return numbers[0], numbers[-1]
 

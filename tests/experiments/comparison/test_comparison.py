@@ -153,6 +153,7 @@ def test_only_the_searchs_source_makes_a_new_version(repository):
 def test_a_bad_solver_is_refused_before_anything_is_written(repository, tmp_path, spec, message):
     """With its name and the cure."""
     commit(repository, {"solver/search/entry.py": "def ("})
+    (repository / "solver/search/entry.py").write_bytes(working_tree().files["entry.py"])  # Presets are read from here.
     with pytest.raises(InputError, match=message):
         compare(["paper", spec], toy_instance(), workspace=tmp_path / "workspace")
     assert not (tmp_path / "workspace").exists()

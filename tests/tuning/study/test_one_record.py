@@ -58,7 +58,7 @@ def assert_runs_are_under_their_trials(workspace, job):
         assert {history.run(key).parameters["i_ils"] for key in trial.run_keys} <= {trial.settings["i_ils"]}
 
 
-@pytest.mark.parametrize("sampler", ["race", "qmc", "cmaes"])
+@pytest.mark.parametrize("sampler", ["race", "qmc", pytest.param("cmaes", marks=pytest.mark.slow)])
 def test_the_history_alone_resumes_an_unfinished_study(tmp_path, sampler):
     """QMC must go on with its sequence, and CMA-ES without its pickled state, which is never stored."""
     pytest.importorskip("cmaes" if sampler == "cmaes" else "optuna")
@@ -131,7 +131,7 @@ def test_merged_comparisons_with_a_time_limit_keep_their_own_verdicts(tmp_path, 
     assert compared(mine, 3).to_json()["runs"]["executed"] == 0
 
 
-@pytest.mark.parametrize("loss", ["deleted", "restored from a backup"])
+@pytest.mark.parametrize("loss", ["deleted", pytest.param("restored from a backup", marks=pytest.mark.slow)])
 def test_a_storage_that_is_ahead_of_the_history_is_set_aside_and_not_refused(tmp_path, loss):
     workspace, url = tmp_path / "workspace", f"sqlite:///{tmp_path}/optuna.db"
     study(workspace, stop_at=6, trials=8, storage=url)
