@@ -4,7 +4,7 @@
 """
 
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 from table import Table
@@ -57,7 +57,8 @@ def summary(name, changes):
     print(f"{name}: {changes.mean():+.3f}% ± {changes.std(ddof=1) / np.sqrt(len(changes)):.3f}", flush=True)
 
 
-def cold(table):
+def cold(name):
+    table = Table(name)
     space = space_for(table.instances)
     settings = [candidate.setting for candidate in space.grid(20_000)]
     costs = np.array([[table.mean_log_cost(each, [one], LIMITS) for one in table.instances] for each in settings])
@@ -72,8 +73,8 @@ def cold(table):
         for changes, reference in zip(found.values(), references, strict=True):
             changes.append(own - reference)
         print(seed, winner, f"{len(restarts)} restarts, {100 * (own - rivals[best]):+.2f}%", flush=True)
-    for name, changes in found.items():
-        summary(name, changes)
+    for reference, changes in found.items():
+        summary(reference, changes)
 
 
 def small_edit(n_p, log_costs, seconds):
@@ -86,27 +87,28 @@ def misleading(n_p, log_costs, seconds):
     return log_costs - 0.015 * np.log(sum(n_p)), seconds
 
 
-def warm(table):
-    """The earlier study ran on the other table, so it shares no restart and no instance with the new one."""
-    histories = {}
-    for edit in (small_edit, misleading):
-        other = Table("development", edit)
-        histories[edit] = [(study(other, other.instances, BUDGET, seed)[1], other.instances) for seed in range(2)]
-    plans = {
-        "cold": (BUDGET, None),
-        "cold, a third of the time": (BUDGET / 3, None),
-        "after a small edit, a third of the time": (BUDGET / 3, small_edit),
-        "after a misleading study": (BUDGET, misleading),
-    }
-    costs = {name: [] for name in plans}
+def warm(name):
+    """The earlier study ran on the same training instances, or on all instances of the other table."""
+    table, edited, misled = Table(name), Table(name, small_edit), Table(name, misleading)
+    other = Table("unseen" if name == "development" else "development", small_edit)
+    of_other_instances = [study(other, other.instances, BUDGET, seed)[1] for seed in range(2)]
+    changes = defaultdict(list)
     for seed, training, held_out in splits(table):
-        for name, (budget, edit) in plans.items():
-            winner, _ = study(table, training, budget, seed, *(histories[edit][seed % 2] if edit else ()))
-            costs[name].append(table.mean_log_cost(winner, held_out, LIMITS))
-    for name in list(plans)[1:]:
-        summary(f"{name}, against cold", np.subtract(costs[name], costs["cold"]))
+        before_the_edit = study(edited, training, BUDGET, REPLAYS + seed)[1]
+        plans = {
+            "no history, a third of the time": (BUDGET / 3, (), ()),
+            "after a small edit, a third of the time": (BUDGET / 3, before_the_edit, ()),
+            "from other instances, a third of the time": (BUDGET / 3, of_other_instances[seed % 2], other.instances),
+            "after a misleading study": (BUDGET, study(misled, training, BUDGET, REPLAYS + seed)[1], ()),
+        }
+        cold_cost = table.mean_log_cost(study(table, training, BUDGET, seed)[0], held_out, LIMITS)
+        for plan, (budget, earlier, earlier_instances) in plans.items():
+            winner, _ = study(table, training, budget, seed, earlier, earlier_instances)
+            changes[plan].append(table.mean_log_cost(winner, held_out, LIMITS) - cold_cost)
+    for plan, own in changes.items():
+        summary(f"{plan}, against cold", own)
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        {"cold": cold, "warm": warm}[sys.argv[2] if len(sys.argv) > 2 else "cold"](Table(sys.argv[1]))
+        {"cold": cold, "warm": warm}[sys.argv[2] if len(sys.argv) > 2 else "cold"](sys.argv[1])

@@ -20,8 +20,11 @@ SETTLING_TIME = 1 / 500  # CPU seconds a customer, at which its standard deviati
 USUAL_SPREAD = 0.1  # that final one in log cost, times the root of the customers, until there are restarts
 PRIOR_RESTARTS = 4  # the weight of the usual spread in an instance's own
 
-# The correlations between an earlier study's weights and this one's that the data choose from.
-TRUST_LEVELS = (0.0, 0.7, 0.95, 0.995)
+# The correlations between an earlier study's weights and this one's that the data choose from. With more trust,
+# the neighbours of the earlier winner would get no restarts, so nothing could overrule it. Instances from another
+# source may have another best setting, so a study of mostly other instances gets less.
+TRUST_LEVELS = (0.0, 0.7, 0.95)
+TRUST_LEVELS_FOR_OTHER_INSTANCES = (0.0, 0.7)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Fit:
     covariance: NDArray
     spreads: NDArray
     oldest: float  # the greatest `Features.age` that a restart has reached
+    observed: frozenset[int]  # the instances that have restarts
     trust: float  # how far the earlier study, if there is one, agrees with these restarts
 
     def spread(self, instances: NDArray, seconds: NDArray) -> NDArray:
@@ -54,7 +58,7 @@ def fit(features: Features, places: Mapping[str, int], restarts: Sequence[Restar
     """Fit the weights and the spreads in turns. `places` has each instance's number, and `earlier` is a prior."""
     data = _Observations(features, places, restarts)
     spreads = usual = earlier.spreads if earlier else USUAL_SPREAD / np.sqrt(features.customers)
-    priors = {trust: _prior(features, earlier, trust) for trust in (TRUST_LEVELS if earlier else [0.0])}
+    priors = {trust: _prior(features, earlier, trust) for trust in _trust_levels(data.observed, earlier)}
     for _ in range(2):
         rows, values = data.rows / spreads[data.instances, None], data.values / spreads[data.instances]
         precision, evidence = rows.T @ rows, rows.T @ values
@@ -63,7 +67,14 @@ def fit(features: Features, places: Mapping[str, int], restarts: Sequence[Restar
         _, weights, covariance = posteriors[trust]
         spreads = data.spreads(weights, covariance, spreads, usual)
     oldest = max(data.oldest, earlier.oldest if earlier and trust else 0)
-    return Fit(features, weights, covariance, spreads, oldest, trust)
+    return Fit(features, weights, covariance, spreads, oldest, data.observed, trust)
+
+
+def _trust_levels(observed: frozenset[int], earlier: Fit | None) -> Sequence[float]:
+    if earlier is None:
+        return [0.0]
+    shares_most = len(observed & earlier.observed) >= len(observed) / 2
+    return TRUST_LEVELS if shares_most else TRUST_LEVELS_FOR_OTHER_INSTANCES
 
 
 class _Observations:
@@ -89,6 +100,7 @@ class _Observations:
             instances.append(own_place)
             self.oldest = max(self.oldest, ages.max())
         self.rows, self.values, self.instances = map(np.concatenate, (rows, values, instances))
+        self.observed = frozenset(centres)
         self._points_per_restart = len(self.values) / len(restarts)
 
     def spreads(self, weights: NDArray, covariance: NDArray, present: NDArray, usual: NDArray) -> NDArray:

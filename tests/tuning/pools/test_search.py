@@ -99,6 +99,13 @@ def test_an_earlier_study_is_trusted_if_it_agrees_and_overruled_if_it_does_not()
     assert winner_of(helped).setting["n_p"] == winner_of(misled).setting["n_p"] == "2..4"
 
 
+def test_an_earlier_winner_is_overruled_by_its_neighbour():
+    """All else agrees with the earlier study, so only restarts of the neighbour can show that it is now better."""
+    earlier = searched(solver(3, 1 / 100, 0.004), budget=400, seed=1)[0].restarts.values()
+    _, found, _ = searched(solver(6, 1 / 100, 0.004), budget=150, earlier=list(earlier))
+    assert winner_of(found).setting["n_p"] == "5..7"
+
+
 def test_the_expected_best_is_the_mean_over_all_choices():
     costs = [5.0, 3.0, 9.0, 4.0, 7.0]
     by_hand = [np.mean([min(each) for each in itertools.combinations(costs, k)]) for k in range(1, 6)]
