@@ -10,7 +10,7 @@ from .prediction import predict_parts
 
 # A job's time outside the solver, in seconds.
 START_SECONDS, REPORT_SECONDS = 8.0, 4.0
-RUN_SECONDS, MLFLOW_SECONDS = 0.005, 0.045  # to check and store one run, and to copy it to MLflow
+RUN_SECONDS, MLFLOW_SECONDS = 0.005, 0.04  # to check and store one run, and to copy it to MLflow
 
 
 @dataclass(frozen=True)

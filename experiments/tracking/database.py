@@ -81,6 +81,9 @@ def _wait_less_for_the_disk(connection: object, _: object) -> None:
     """
     if isinstance(connection, sqlite3.Connection) and connection.execute("PRAGMA journal_mode").fetchone() == ("wal",):
         connection.execute("PRAGMA synchronous = NORMAL")
+        # Runs have random ids, so in a large store each one touches pages all over the indexes.
+        connection.execute("PRAGMA cache_size = -64000")  # In kB.
+        connection.execute("PRAGMA wal_autocheckpoint = 16000")  # In pages.
 
 
 def refuse_other_schemas(uri: str) -> None:
