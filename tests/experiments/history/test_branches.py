@@ -20,7 +20,7 @@ def identity(run):
     return run.created.isoformat() if run.time_limit else run.key
 
 
-def run_job(workspace, kind, runs, chance=random, stop_after=None, settings=(), **options):
+def run_job(workspace, kind, runs, chance=None, stop_after=None, settings=(), **options):
     """Run, resume or extend a job. A study chooses its seeds at random, and keeps its choices as events."""
     job_options = JobOptions(workspace, workers=2, mlflow=False, **options)
     with contextlib.suppress(KeyboardInterrupt), Job("test", {"kind": kind}, job_options) as job:
@@ -95,8 +95,9 @@ def test_any_sequence_of_commands_keeps_every_measurement_and_only_real_results(
 @pytest.mark.parametrize("kind", ["timed", "timed study"])
 def test_two_sets_of_measurements_are_two_jobs_and_the_larger_goes_on(tmp_path, kind):
     mine, theirs = tmp_path / "mine", tmp_path / "theirs"
-    job = run_job(mine, kind, 2, name="ours").id
-    run_job(theirs, kind, 5, name="ours")
+    chance = random.Random(0)  # The two studies share a seed, and the sixth run has one that neither has measured.
+    job = run_job(mine, kind, 2, chance, name="ours").id
+    run_job(theirs, kind, 5, chance, name="ours")
     (mine / "jobs" / job / "notes.txt").touch()
     published, answers = History(mine).runs(), answers_in(mine) | answers_in(theirs)
 
@@ -110,7 +111,7 @@ def test_two_sets_of_measurements_are_two_jobs_and_the_larger_goes_on(tmp_path, 
     merge(tmp_path / "third", [mine])
     assert answers_in(tmp_path / "third") == answers
 
-    assert run_job(mine, kind, 6).counts["executed"] == 1
+    assert run_job(mine, kind, 6, chance).counts["executed"] == 1
     merge(theirs, [mine])
     assert answers_in(theirs) == answers_in(mine) and len(History(theirs).jobs()) == 2
 
