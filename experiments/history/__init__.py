@@ -4,7 +4,7 @@ from .deletion import Deletion, delete, plan_deletion
 from .export import write_csv
 from .file import connect_read_only, explained, is_disk_full
 from .filters import names, storable
-from .merging import Merged, merge
+from .merging import merge
 from .packing import CURVE
 from .reader import CpuSpeed, History, TrialRecord
 from .rerun import rerun

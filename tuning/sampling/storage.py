@@ -94,10 +94,8 @@ class Storage:
         return text.replace(self._url.password, "***") if self._url and self._url.password else text
 
     def refusal(self, folder: Path, error: BaseException) -> InputError:
-        cure = (
-            "delete it, since the history can rebuild it" if self.is_in_job_folder else "check the URL and the server"
-        )
-        return InputError(f"storage {self.label(folder)}: it cannot be opened ({self.cause(error)}); {cure}")
+        fix = "delete it, since the history can rebuild it" if self.is_in_job_folder else "check the URL and the server"
+        return InputError(f"storage {self.label(folder)}: it cannot be opened ({self.cause(error)}); {fix}")
 
     def point_to(self, folder: Path) -> None:
         """Leave word for `vrptune ui --optuna` of where the study is."""

@@ -1,3 +1,3 @@
 """Bring other workspaces into this one."""
 
-from .merge import Merged, merge
+from .merge import merge

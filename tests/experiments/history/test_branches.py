@@ -117,11 +117,11 @@ def test_two_sets_of_measurements_are_two_jobs_and_the_larger_goes_on(tmp_path, 
 
 
 def test_a_failed_measurement_is_replaced_only_by_its_own_retry(tmp_path):
-    mine, copy, other, cure = (tmp_path / name for name in ("mine", "copy", "other", "cure"))
-    fault = {"fault": "raise", "faulty_seed": 1, "cure": cure}
+    mine, copy, other, fixed = (tmp_path / name for name in ("mine", "copy", "other", "fixed"))
+    fault = {"fault": "raise", "faulty_seed": 1, "cure": fixed}  # The toy solver fails until this file exists.
     run_job(mine, "timed", 3, settings=fault)
     shutil.copytree(mine, copy)
-    cure.touch()
+    fixed.touch()
     run_job(other, "timed", 3, settings=fault)
     run_job(copy, "timed", 3, settings=fault, retry_failed=True)
 
